@@ -1,0 +1,42 @@
+"""The errors and the warning that railrisk raises."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Sequence
+
+
+class RailriskError(Exception):
+    """Base of every error that railrisk raises on purpose."""
+
+
+class InputError(RailriskError, ValueError):
+    """A file, table or setting cannot be used. The message says where and why."""
+
+
+class ComputationError(RailriskError, RuntimeError):
+    """A mesh or a solve failed its checks, so there is no result to trust."""
+
+
+class MesherUnavailableError(RailriskError, RuntimeError):
+    """gmsh cannot be loaded. The message names the cure."""
+
+
+class RailriskWarning(UserWarning):
+    """A result stands, but needs care."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RailriskWarning, stacklevel=3)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all."""
+    names = list(known)
+    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {some(names, 20)}."
+
+
+def some(items: Sequence[object], limit: int = 5) -> str:
+    """The first few items, for a message."""
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(str(item) for item in items[:limit]) + more

@@ -1,0 +1,5 @@
+"""Unit conversions."""
+
+KM_PER_MILE = 1.609344
+KN_PER_SHORT_TON = 8.896443230521
+MM_PER_M = 1000.0

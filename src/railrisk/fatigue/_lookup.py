@@ -1,0 +1,41 @@
+"""The growth table that the statistics use: ours, the published one, or a user's."""
+
+from __future__ import annotations
+
+from importlib import resources
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError
+from railrisk.fatigue._table import published_table
+from railrisk.records._case import Case
+from railrisk.records._reader import Source, read_table
+
+_COLUMNS = ("size_mm", "delta_k_mpa_sqrt_m", "final_size_mm", "cycles", "mgt")
+SMALLEST_MM, BREAKING_MM = 15, 55
+
+
+def read_growth_table(source: Source | None = None) -> pd.DataFrame:
+    """A checked growth table, sorted by size.
+
+    `source` is a file or DataFrame with `size_mm` and `mgt`, or "published". None gives the
+    finite-element table of the default case, which ships with the package.
+    """
+    if source is None:
+        with resources.files(__package__).joinpath("default_table.csv").open("rb") as file:
+            return pd.read_csv(file, dtype=float)
+    if isinstance(source, str) and source == "published":
+        return published_table(Case())
+    table = read_table(source, _COLUMNS, what="growth table")
+    size, mgt = table.required_numbers("size_mm"), table.required_numbers("mgt")
+    table.require(size > 0, "size_mm", "is not a positive size")
+    table.require(mgt >= 0, "mgt", "is negative")
+    table.require(~pd.Series(size).duplicated().to_numpy(), "size_mm", "is listed twice")
+    if size.min() > SMALLEST_MM or size.max() < BREAKING_MM:
+        raise InputError(
+            f"{table.source}, column 'size_mm': sizes run from {size.min():g} to {size.max():g} "
+            f"mm, but the simulator needs lives from {SMALLEST_MM} to {BREAKING_MM} mm."
+        )
+    columns = {name: table.numbers(name) if name in table else np.nan for name in _COLUMNS}
+    return pd.DataFrame(columns).sort_values("size_mm", ignore_index=True)

@@ -1,0 +1,134 @@
+"""The growth table: from a crack's width to the tonnage that breaks the rail."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError
+from railrisk._parallel import map_tasks
+from railrisk._units import KN_PER_SHORT_TON, MM_PER_M
+from railrisk.fatigue._paris import cycles_to_grow, equivalent_range, power_integral
+from railrisk.records._case import Case, CaseSource, read_case
+
+# Ghofrani, Yousefianmoghadam, He and Stavridis (2019): intensity in MPa√m by width in mm.
+PUBLISHED_INTENSITIES = {15.0: 34.5, 25.0: 35.5, 35.0: 43.3, 45.0: 45.2, 55.0: 44.0}
+PUBLISHED_TONS_PER_CYCLE = 170.0
+_SUPPORT_WIDTHS_MM = (1.5, 2.5, 4.0, 6.0, 10.0, 15.0, 25.0, 35.0, 45.0, 55.0, 65.0)
+
+
+def table(
+    case: CaseSource = None,
+    *,
+    published: bool = False,
+    widths_mm: Sequence[float] | None = None,
+    paris_c_mm_per_cycle: float | None = None,
+    paris_m: float | None = None,
+    final_size_mm: float | None = None,
+    tons_per_cycle: float | None = None,
+    closure: bool | None = None,
+    accuracy: str = "standard",
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Cycles and MGT for cracks of each width to grow to the final size.
+
+    ΔK comes from the finite elements, and Paris' law is integrated over half the width.
+    `published=True` instead puts the intensities of Ghofrani and others (2019) through their
+    printed formula. Options left as None come from the case, whose defaults are widths of 15
+    to 55 mm, C = 2e-9 mm a cycle, m = 3.33, a final size of 72.5 mm, no closure, and one axle's
+    short tons a cycle (170 if published).
+    """
+    case = read_case(case).changed(
+        fatigue={
+            "paris_c_mm_per_cycle": paris_c_mm_per_cycle,
+            "paris_m": paris_m,
+            "closure": closure,
+        },
+        table={
+            "widths_mm": None if widths_mm is None else tuple(widths_mm),
+            "final_size_mm": final_size_mm,
+            "tons_per_cycle": tons_per_cycle,
+        },
+    )
+    return published_table(case) if published else computed_table(case, accuracy, jobs)
+
+
+def published_table(case: Case) -> pd.DataFrame:
+    """The formula as printed: whole sizes in metres, and the intensity as a stress range."""
+    widths = _widths(case)
+    if not set(widths) <= PUBLISHED_INTENSITIES.keys():
+        raise InputError("The published table has widths of 15, 25, 35, 45 and 55 mm only.")
+    if case.fatigue.closure:
+        raise InputError("Closure cannot apply to the published intensities, which are ranges.")
+    intensity = np.array([PUBLISHED_INTENSITIES[width] for width in widths])
+    law = case.fatigue
+    span = power_integral(widths / MM_PER_M, case.table.final_size_mm / MM_PER_M, law.paris_m / 2)
+    cycles = span / (law.paris_c_mm_per_cycle * intensity**law.paris_m)
+    return _rows(case, intensity, cycles, case.table.tons_per_cycle or PUBLISHED_TONS_PER_CYCLE)
+
+
+def computed_table(case: Case, accuracy: str, jobs: int | None) -> pd.DataFrame:
+    # The mesh and solver packages load only for those who need them.
+    from railrisk.fem._sif import intensity_history, problem_of
+    from railrisk.fem._unit_solve import solve_unit_loads
+
+    if case.load.wheel_kn == 0:
+        raise InputError("With wheel_kn = 0 no load varies, so no crack grows.")
+    widths, law = _solved_widths(case), case.fatigue
+    problems = [problem_of(case.changed(crack={"width_mm": w}), accuracy) for w in widths]
+    # The widest cracks take longest, so they go first.
+    solutions = map_tasks(solve_unit_loads, problems[::-1], jobs=jobs, label="Solving cracks")
+    histories = [intensity_history(case, solution) for solution in solutions[::-1]]
+    delta_k = np.array(
+        [equivalent_range(k, case.rail.poisson_ratio, closure=law.closure).max() for k in histories]
+    )
+    final = case.table.final_size_mm
+    cycles = cycles_to_grow(widths / 2, delta_k, final / 2, law.paris_c_mm_per_cycle, law.paris_m)
+    asked = np.isin(widths, case.table.widths_mm)
+    return _rows(case, delta_k[asked], cycles[asked], tons_per_axle(case))
+
+
+def tons_per_axle(case: Case) -> float:
+    return case.table.tons_per_cycle or 2 * case.load.wheel_kn / KN_PER_SHORT_TON
+
+
+def _solved_widths(case: Case) -> np.ndarray:
+    """The widths asked for, and those that a crack passes on its way to the final size."""
+    from railrisk.meshes._case import shapes_of
+    from railrisk.meshes._ellipse import misfit, require_fit
+
+    asked = _widths(case)
+    for width in asked:
+        outline, crack = shapes_of(case.changed(crack={"width_mm": width}))
+        require_fit(crack, outline)
+    passed = []
+    for width in _SUPPORT_WIDTHS_MM:
+        outline, crack = shapes_of(case.changed(crack={"width_mm": width}))
+        needed = asked[0] < width < case.table.final_size_mm and np.abs(asked / width - 1).min() > 0.05
+        if needed and not misfit(crack, outline):
+            passed.append(width)
+    return np.union1d(asked, passed)
+
+
+def _widths(case: Case) -> np.ndarray:
+    widths = np.unique(case.table.widths_mm)
+    if widths[-1] >= case.table.final_size_mm:
+        raise InputError(
+            f"The final size, {case.table.final_size_mm:g} mm, must exceed every width; "
+            f"the largest is {widths[-1]:g} mm."
+        )
+    return widths
+
+
+def _rows(case: Case, delta_k: np.ndarray, cycles: np.ndarray, tons: float) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "size_mm": _widths(case),
+            "delta_k_mpa_sqrt_m": delta_k,
+            "final_size_mm": case.table.final_size_mm,
+            "cycles": cycles,
+            "mgt": cycles * tons / 1e6,
+        }
+    )

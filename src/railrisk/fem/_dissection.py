@@ -1,0 +1,121 @@
+"""Nested dissection: halve the elements again and again, across few shared nodes."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+_DIRECTIONS = np.array([d for d in itertools.product((-1, 0, 1), repeat=3) if d > (0, 0, 0)], float)
+_LEAF_ELEMENTS = 40
+_BINS = 32
+
+
+@dataclass(frozen=True)
+class Part:
+    """A branch or leaf of the dissection, with nodes named by their place in the order."""
+
+    depth: int
+    elements: np.ndarray  # empty unless this is a leaf
+    own: slice  # the nodes that it eliminates
+    rest: np.ndarray  # the later nodes that it touches, ascending
+
+
+def dissect(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, list[Part]]:
+    """Each node's place in the order of elimination, and the parts, children before parents."""
+    heights = points[cells[:, :4]].mean(axis=1) @ _DIRECTIONS.T
+    cells = cells.astype(np.int64)
+    uses = np.bincount(cells.ravel(), minlength=len(points))
+    rank, scratch = np.full((2, len(points)), -1)
+    parts: list[Part] = []
+
+    def visit(elements: np.ndarray, depth: int) -> None:
+        nodes, local = _renumber(cells[elements], scratch)
+        inner = np.bincount(local.ravel()) == uses[nodes]
+        if len(elements) > _LEAF_ELEMENTS:
+            side = _smooth(_best_plane(heights[elements], local[:, :4]), local)
+            visit(elements[side], depth + 1)
+            visit(elements[~side], depth + 1)
+            elements = elements[:0]
+        own = nodes[inner & (rank[nodes] < 0)]
+        start = parts[-1].own.stop if parts else 0
+        rank[own] = np.arange(start, start + len(own))
+        parts.append(Part(depth, elements, slice(start, start + len(own)), nodes[~inner]))
+
+    visit(np.arange(len(cells)), 0)
+    return rank, [Part(p.depth, p.elements, p.own, np.sort(rank[p.rest])) for p in parts]
+
+
+@njit(cache=True)
+def _renumber(cells: np.ndarray, number: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes that `cells` use, corners first, and the cells in those numbers."""
+    nodes, local, count = np.empty(cells.size, np.int64), np.empty_like(cells), 0
+    for column in range(10):
+        for e in range(len(cells)):
+            node = cells[e, column]
+            if number[node] < 0:
+                number[node], nodes[count] = count, node
+                count += 1
+            local[e, column] = number[node]
+    for node in nodes[:count]:
+        number[node] = -1
+    return nodes[:count], local
+
+
+@njit(cache=True)
+def _best_plane(heights: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """Of planes in each direction, the one that cuts the fewest vertices for its balance."""
+    count, vertices = len(corners), corners.max() + 1
+    best, side = np.inf, np.arange(count) < count // 2
+    bins = np.empty(count, np.int64)
+    for direction in range(heights.shape[1]):
+        height = heights[:, direction]
+        # Bins span the middle of the elements, so that they are fine where the mesh is.
+        middle = height.mean()
+        reach = np.abs(height - middle).mean() * 1.2 + 1e-12
+        low, high = np.full(vertices, _BINS), np.zeros(vertices, np.int64)
+        members, crossing = np.zeros(_BINS), np.zeros(_BINS)
+        for e in range(count):
+            bins[e] = min(max(int(((height[e] - middle) / reach + 1) * _BINS / 2), 0), _BINS - 1)
+            members[bins[e]] += 1
+            for k in range(4):
+                v = corners[e, k]
+                low[v], high[v] = min(low[v], bins[e]), max(high[v], bins[e])
+        for v in range(vertices):
+            crossing[low[v]] += 1
+            crossing[high[v]] -= 1
+        cut, share, chosen = 0.0, 0.0, -1
+        for b in range(_BINS - 1):
+            cut, share = cut + crossing[b], share + members[b] / count
+            if 0.15 < share < 0.85 and cut / (share * (1 - share)) < best:
+                best, chosen = cut / (share * (1 - share)), b
+        if chosen >= 0:
+            side = bins <= chosen
+    return side
+
+
+@njit(cache=True)
+def _smooth(side: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """A plane leaves a jagged cut. Move over each element that adds no shared nodes by it."""
+    uses = np.zeros((cells.max() + 1, 2), np.int64)
+    sizes = np.zeros(2, np.int64)
+    for e in range(len(cells)):
+        sizes[int(side[e])] += 1
+        for k in range(10):
+            uses[cells[e, k], int(side[e])] += 1
+    for _ in range(6):
+        for e in range(len(cells)):
+            here, there = int(side[e]), 1 - int(side[e])
+            gain = 0
+            for k in range(10):
+                gain += int(uses[cells[e, k], here] == 1) - int(uses[cells[e, k], there] == 0)
+            if gain >= 0 and sizes[here] > 0.15 * len(cells):
+                side[e] = not side[e]
+                sizes[here] -= 1
+                sizes[there] += 1
+                for k in range(10):
+                    uses[cells[e, k], here] -= 1
+                    uses[cells[e, k], there] += 1
+    return side

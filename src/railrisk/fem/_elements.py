@@ -1,0 +1,157 @@
+"""Linear elasticity on scikit-fem's ten-node tetrahedron.
+
+scikit-fem supplies the element, its shape functions and its quadrature. They are mapped and
+multiplied here in compiled loops, many times faster than a vector `BilinearForm`, and with
+the Jacobian's sign kept so that a folded element cannot pass.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numba import njit
+from skfem import ElementTetP2
+from skfem.quadrature import get_quadrature
+
+from railrisk._errors import ComputationError
+
+# scikit-fem's rules of 4 and 24 points. Those between have negative weights, or points on the
+# edges, where a quarter-point element's Jacobian is zero.
+PLAIN_ORDER, RICH_ORDER = 2, 7
+_MOST_PLAIN_BULGE = 0.02
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """Shape functions at the integration points of a batch of elements."""
+
+    values: np.ndarray  # point, node
+    gradients: np.ndarray  # element, point, node, axis
+    volumes: np.ndarray  # element, point
+
+
+def lame_constants(poisson_ratio: float) -> tuple[float, float]:
+    """λ and μ for a Young's modulus of 1. Stresses under given loads do not depend on it."""
+    shear = 0.5 / (1 + poisson_ratio)
+    return 2 * shear * poisson_ratio / (1 - 2 * poisson_ratio), shear
+
+
+def quadrature(elements: np.ndarray, order: int) -> Quadrature:
+    """`elements` holds the coordinates of each element's ten nodes."""
+    values, slopes, weights = _reference(order)
+    gradients, jacobians = _map_gradients(np.ascontiguousarray(elements), slopes)
+    folded = ~(jacobians > 0).all(axis=1)
+    if folded.any():
+        x, y, z = elements[folded][0].mean(axis=0)
+        raise ComputationError(
+            f"The mesh has {folded.sum()} folded elements, the first near "
+            f"x = {x:.1f}, y = {y:.1f}, z = {z:.1f} mm."
+        )
+    return Quadrature(values, gradients, jacobians * weights)
+
+
+def element_stiffness(points: np.ndarray, cells: np.ndarray, poisson_ratio: float) -> np.ndarray:
+    """A 30 × 30 matrix for each element, with the three displacements of a node together."""
+    elements = points[cells]
+    matrices = np.empty((len(cells), 30, 30))
+    curved = _is_curved(elements)
+    for chosen, order in ((~curved, PLAIN_ORDER), (curved, RICH_ORDER)):
+        rule = quadrature(elements[chosen], order)
+        rows = np.flatnonzero(chosen)
+        _stiffness(rule.gradients, rule.volumes, *lame_constants(poisson_ratio), rows, matrices)
+    return matrices
+
+
+def nodal_stress(
+    points: np.ndarray, cells: np.ndarray, displacement: np.ndarray, poisson_ratio: float
+) -> np.ndarray:
+    """Stress at each node in ParaView's order (xx, yy, zz, xy, yz, xz), for each load.
+
+    It is extrapolated from each element's integration points and averaged.
+    """
+    rule = quadrature(points[cells], PLAIN_ORDER)
+    lam, mu = lame_constants(poisson_ratio)
+    gradient = np.einsum("enil,eqnj->eqlij", displacement[cells], rule.gradients, optimize=True)
+    rows, columns = [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]
+    stress = mu * (gradient[..., rows, columns] + gradient[..., columns, rows])
+    stress[..., :3] += lam * np.einsum("...ii", gradient)[..., None]
+    nodes = np.column_stack([np.ones(10), ElementTetP2.doflocs])
+    to_nodes = nodes @ np.linalg.inv(rule.values @ nodes)
+    total = np.zeros((len(points), *stress.shape[2:]))
+    np.add.at(total, cells, np.einsum("nq,eqls->enls", to_nodes, stress, optimize=True))
+    return total / np.bincount(cells.ravel())[:, None, None]
+
+
+@cache
+def _reference(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    element = ElementTetP2()
+    places, weights = get_quadrature(element, order)
+    values, slopes = zip(*(element.lbasis(places, node) for node in range(10)), strict=True)
+    return np.array(values).T, np.array(slopes).transpose(2, 0, 1).copy(), weights
+
+
+def _is_curved(elements: np.ndarray) -> np.ndarray:
+    corners = np.column_stack([1 - ElementTetP2.doflocs.sum(axis=1), ElementTetP2.doflocs])
+    bulge = np.abs(elements - corners @ elements[:, :4]).max(axis=(1, 2))
+    return np.asarray(bulge > _MOST_PLAIN_BULGE * np.ptp(elements[:, :4], axis=1).max(axis=1))
+
+
+@njit(cache=True, error_model="numpy")
+def _map_gradients(elements: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    gradients = np.empty((len(elements), len(slopes), 10, 3))
+    jacobians = np.empty((len(elements), len(slopes)))
+    f, cofactor = np.empty((3, 3)), np.empty((3, 3))
+    for e in range(len(elements)):
+        for q in range(len(slopes)):
+            for i in range(3):
+                for j in range(3):
+                    total = 0.0
+                    for n in range(10):
+                        total += elements[e, n, i] * slopes[q, n, j]
+                    f[i, j] = total
+            for i in range(3):
+                for j in range(3):
+                    a, b, c, d = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
+                    cofactor[i, j] = f[a, c] * f[b, d] - f[a, d] * f[b, c]
+            det = f[0, 0] * cofactor[0, 0] + f[0, 1] * cofactor[0, 1] + f[0, 2] * cofactor[0, 2]
+            jacobians[e, q] = det
+            for n in range(10):
+                for i in range(3):
+                    total = 0.0
+                    for j in range(3):
+                        total += cofactor[i, j] * slopes[q, n, j]
+                    gradients[e, q, n, i] = total / det
+    return gradients, jacobians
+
+
+@njit(cache=True)
+def _stiffness(
+    gradients: np.ndarray,
+    volumes: np.ndarray,
+    lam: float,
+    mu: float,
+    rows: np.ndarray,
+    matrices: np.ndarray,
+) -> None:
+    flat = gradients.reshape(gradients.shape[0], gradients.shape[1], 30)
+    products = np.empty((30, 30))
+    for e in range(len(rows)):
+        products[:] = 0.0
+        for q in range(flat.shape[1]):
+            for r in range(30):
+                weighted = volumes[e, q] * flat[e, q, r]
+                for c in range(30):
+                    products[r, c] += weighted * flat[e, q, c]
+        matrix = matrices[rows[e]]
+        for a in range(0, 30, 3):
+            for b in range(0, 30, 3):
+                for i in range(3):
+                    for j in range(3):
+                        matrix[a + i, b + j] = (
+                            lam * products[a + i, b + j] + mu * products[a + j, b + i]
+                        )
+                trace = products[a, b] + products[a + 1, b + 1] + products[a + 2, b + 2]
+                for i in range(3):
+                    matrix[a + i, b + i] += mu * trace

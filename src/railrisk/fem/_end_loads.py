@@ -1,0 +1,63 @@
+"""Unit loads on the two ends of the modelled length, and the pins that hold it still."""
+
+from __future__ import annotations
+
+import numpy as np
+from skfem import Basis, ElementTriP2, LinearForm, MeshTri2, condense, solve
+from skfem.models.poisson import laplace
+
+# Per MPa of axial tension; per N·mm of sagging moment; per N of shear, the moment's slope along
+# z, with no moment at z = 0.
+END_LOADS = ("axial", "moment", "shear")
+# Each face of a ten-node tetrahedron, as a six-node triangle.
+FACES = np.array([(0, 1, 2, 4, 5, 6), (0, 1, 3, 4, 8, 7), (0, 2, 3, 6, 9, 7), (1, 2, 3, 5, 9, 8)])
+
+
+def flat_basis(coordinates: np.ndarray, triangles: np.ndarray) -> tuple[Basis, np.ndarray]:
+    """A basis on six-node triangles in a plane, and the node that each of its unknowns is."""
+    basis = Basis(MeshTri2(coordinates.T.copy(), triangles.T.copy()), ElementTriP2(), intorder=6)
+    nodes = np.empty(basis.N, int)
+    nodes[basis.element_dofs] = triangles.T
+    return basis, nodes
+
+
+def end_loads(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Nodal forces shaped (node, axis, load), spread over each end as beam theory has them."""
+    forces = np.zeros((len(points), 3, len(END_LOADS)))
+    faces = cells[:, FACES].reshape(-1, 6)
+    for outward, z in ((-1, points[:, 2].min()), (1, points[:, 2].max())):
+        on_end = np.abs(points[:, 2] - z) < 1e-6
+        basis, nodes = flat_basis(points[:, :2], faces[on_end[faces].all(axis=1)])
+        bending = _unit_bending_stress(basis)
+        # Shear stress is the gradient of a potential that balances the change in bending.
+        potential = solve(*condense(laplace.assemble(basis), _lump(basis, bending), D=np.array([0])))
+        shear = basis.interpolate(potential).grad
+        forces[nodes, 2, 0] = outward * _lump(basis, np.ones_like(bending))
+        forces[nodes, 2, 1] = outward * _lump(basis, bending)
+        forces[nodes, 2, 2] = outward * _lump(basis, bending * z)
+        for axis in (0, 1):
+            forces[nodes, axis, 2] = outward * _lump(basis, shear[axis])
+    return forces
+
+
+def pin(points: np.ndarray, cells: np.ndarray, matrices: np.ndarray) -> None:
+    """Add six springs at one end. The loads balance, so the springs carry next to nothing."""
+    end = np.flatnonzero(points[:, 2] < points[:, 2].min() + 1e-6)
+    x, y = points[end, 0], points[end, 1]
+    left, right, top = end[np.argmin(x + y)], end[np.argmax(x - y)], end[np.argmax(y)]
+    for node, axes in ((left, (0, 1, 2)), (right, (1, 2)), (top, (2,))):
+        element, local = np.argwhere(cells == node)[0]
+        for axis in axes:
+            matrices[element, 3 * local + axis, 3 * local + axis] *= 2
+
+
+def _unit_bending_stress(basis: Basis) -> np.ndarray:
+    """The plane of stress with no net force, no lateral moment and a unit sagging moment."""
+    x, y = np.asarray(basis.global_coordinates())
+    shapes = np.array([np.ones_like(x), x, y])
+    moments = np.einsum("ieq,jeq,eq->ij", shapes, shapes, basis.dx)
+    return np.tensordot(np.linalg.solve(moments, [0, 0, -1]), shapes, axes=1)
+
+
+def _lump(basis: Basis, traction: np.ndarray) -> np.ndarray:
+    return np.asarray(LinearForm(lambda v, _: traction * v).assemble(basis))

@@ -1,0 +1,35 @@
+"""The rail and the crack that a case describes."""
+
+from __future__ import annotations
+
+import meshio
+
+from railrisk._errors import InputError, suggestion
+from railrisk.meshes._ellipse import Ellipse
+from railrisk.meshes._outline import Outline, standard_outline
+from railrisk.meshes._rail import mesh_rail
+from railrisk.meshes._tube import DENSITIES, Density
+from railrisk.records._case import Case, CaseSource, read_case
+
+
+def cracked_rail(case: CaseSource = None, *, accuracy: str = "standard") -> meshio.Mesh:
+    """Mesh the case's cracked rail with ten-node tetrahedra, in mm.
+
+    x runs across the rail to the gauge side, y up from the base, and z along the rail from the
+    crack. The point data `face` is +1 and -1 on the two faces of the crack.
+    """
+    return mesh_rail(*shapes_of(read_case(case)), density_of(accuracy))
+
+
+def shapes_of(case: Case) -> tuple[Outline, Ellipse]:
+    outline, crack = standard_outline(case.rail.profile), case.crack
+    height = outline.crown_mm - crack.depth_mm
+    return outline, Ellipse(
+        crack.width_mm / 2, crack.height_mm / 2, crack.offset_mm, height, crack.tilt_deg
+    )
+
+
+def density_of(accuracy: str) -> Density:
+    if accuracy not in DENSITIES:
+        raise InputError(f"Unknown accuracy '{accuracy}'. {suggestion(accuracy, DENSITIES)}")
+    return DENSITIES[accuracy]

@@ -1,0 +1,105 @@
+"""A flat elliptical crack placed in a rail. z runs along the rail, 0 at the crack's centre."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from railrisk._errors import InputError
+from railrisk.meshes._outline import Outline
+
+MIN_LIGAMENT_MM = 0.5
+MIN_AXIS_MM = 0.5
+MIN_ASPECT = 0.1
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """Points on the front go by parametric angle: 0 at the gauge end, π/2 at the top."""
+
+    half_width_mm: float
+    half_height_mm: float
+    x_mm: float
+    y_mm: float
+    tilt_deg: float
+
+    @property
+    def centre(self) -> np.ndarray:
+        return np.array([self.x_mm, self.y_mm, 0.0])
+
+    @property
+    def axes(self) -> np.ndarray:
+        """Rows: the width axis, the height axis and the normal. The top leans towards +z."""
+        cos, sin = np.cos(np.radians(self.tilt_deg)), np.sin(np.radians(self.tilt_deg))
+        return np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
+
+    def front(self, angle: np.ndarray) -> np.ndarray:
+        flat = [self.half_width_mm * np.cos(angle), self.half_height_mm * np.sin(angle)]
+        return self.centre + np.stack(flat, axis=-1) @ self.axes[:2]
+
+    def speed(self, angle: np.ndarray) -> np.ndarray:
+        """Length of front per radian."""
+        return np.hypot(self.half_width_mm * np.sin(angle), self.half_height_mm * np.cos(angle))
+
+    def curvature(self, angle: np.ndarray) -> np.ndarray:
+        return self.half_width_mm * self.half_height_mm / self.speed(angle) ** 3
+
+    def outward(self, angle: np.ndarray) -> np.ndarray:
+        """Unit vectors in the crack's plane, square to the front, pointing into sound steel."""
+        flat = [self.half_height_mm * np.cos(angle), self.half_width_mm * np.sin(angle)]
+        return np.stack(flat, axis=-1) @ self.axes[:2] / self.speed(angle)[..., None]
+
+    def nearest_angle(self, points: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """The angle of the point on the front nearest each point, by Newton's method."""
+        a, b = self.half_width_mm, self.half_height_mm
+        u, v = np.moveaxis((points - self.centre) @ self.axes[:2].T, -1, 0)
+        angle = guess
+        for _ in range(4):
+            cos, sin = np.cos(angle), np.sin(angle)
+            slope = (b * b - a * a) * sin * cos + a * u * sin - b * v * cos
+            bend = (b * b - a * a) * (cos**2 - sin**2) + a * u * cos + b * v * sin
+            angle = angle - slope / bend
+        return angle
+
+    def ligament_mm(self, outline: Outline) -> float:
+        """The least steel between the front and the rail's surface."""
+        return float(outline.clearance_mm(self.front(_ROUND)[:, :2]).min())
+
+
+_ROUND = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+
+
+def misfit(crack: Ellipse, outline: Outline) -> str | None:
+    """Why the crack cannot be modelled in this rail, or None if it can."""
+    short, long = sorted((2 * crack.half_width_mm, 2 * crack.half_height_mm))
+    front = crack.front(_ROUND)[:, :2]
+    clearance = outline.clearance_mm(front)
+    worst = int(np.argmin(clearance))
+    if clearance[worst] < MIN_LIGAMENT_MM:
+        where = f"at {np.degrees(_ROUND[worst]):.0f}° round the front"
+        if clearance[worst] <= 0:
+            return f"it lies {-clearance[worst]:.1f} mm outside the rail's surface {where}"
+        return (
+            f"it leaves {clearance[worst]:.2f} mm of steel {where}, "
+            f"and the model needs {MIN_LIGAMENT_MM} mm"
+        )
+    if front[:, 1].min() < outline.head_bottom_mm:
+        return (
+            f"it reaches {outline.crown_mm - front[:, 1].min():.1f} mm below the crown, into the "
+            f"web; the head is {outline.crown_mm - outline.head_bottom_mm:.1f} mm deep"
+        )
+    if short < MIN_AXIS_MM:
+        return f"its short axis is under {MIN_AXIS_MM} mm, the least that the model takes"
+    if short / long < MIN_ASPECT:
+        return f"its short axis is under {MIN_ASPECT} of its long one, too slender for the model"
+    return None
+
+
+def require_fit(crack: Ellipse, outline: Outline) -> None:
+    if reason := misfit(crack, outline):
+        raise InputError(
+            f"A crack {2 * crack.half_width_mm:g} mm wide and {2 * crack.half_height_mm:g} mm "
+            f"high does not fit in the {outline.name} head: {reason}. "
+            "Change width_mm, height_mm, depth_mm or offset_mm under [crack]."
+        )

@@ -1,0 +1,199 @@
+"""Everything that talks to gmsh: it fills the rail, outside the tube, with tetrahedra."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from railrisk._errors import ComputationError, MesherUnavailableError
+from railrisk.meshes._outline import Outline
+from railrisk.meshes._tube import Density, Tube
+
+SYSTEM_LIBRARIES = (
+    "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 libfontconfig1 "
+    "libxinerama1 libx11-6 libgomp1"
+)
+_TRIANGLE, _TETRAHEDRON = 2, 4
+_one_at_a_time = threading.Lock()  # gmsh keeps its state in globals
+
+
+@dataclass(frozen=True)
+class Filling:
+    """The rail outside the tube."""
+
+    points: np.ndarray
+    given: int  # how many of the points, at the start, are the tube's
+    surfaces: np.ndarray  # every triangle of the rail's surface, the ends and the disc
+    tetrahedra: np.ndarray
+    disc: np.ndarray  # triangles of the crack inside the tube's seam
+    sides: list[np.ndarray]  # triangles on each piece of the outline
+
+
+def load_gmsh() -> Any:
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        raise MesherUnavailableError(
+            f"Meshing needs gmsh, which cannot be loaded ({error}). Install it with "
+            "'pip install gmsh' (there is no wheel for Linux on ARM). On Debian and Ubuntu it "
+            f"also needs: sudo apt-get install {SYSTEM_LIBRARIES}"
+        ) from error
+    return gmsh
+
+
+def fill_rail(
+    outline: Outline,
+    half_length_mm: float,
+    density: Density,
+    tube: Tube | None,
+    sources: np.ndarray,
+) -> Filling:
+    """Mesh a length of rail. `sources` has rows of x, y, z and the element size wanted there."""
+    tube_points = np.empty((0, 3)) if tube is None else tube.points
+    with _session() as gmsh:
+        with _model(gmsh):
+            sides, ends = _draw_rail(gmsh, outline, half_length_mm)
+            disc_tag = None if tube is None else _draw_disc(gmsh, tube_points[tube.seam])
+            _grade(gmsh, sources, density)
+            gmsh.model.mesh.generate(2)
+            tags, surface_points = _nodes(gmsh)
+            points, number = _append_new(tube_points, tags, surface_points)
+            walls = [number[_cells(gmsh, _TRIANGLE, tag)] for tag in sides + ends]
+            disc = np.empty((0, 3), int)
+            if disc_tag is not None:
+                disc = number[_cells(gmsh, _TRIANGLE, disc_tag)]
+        with _model(gmsh):
+            shells = [np.vstack(walls)] + ([] if tube is None else [tube.skin])
+            _draw_volume(gmsh, points, shells, disc)
+            _grade(gmsh, sources, density)
+            gmsh.model.mesh.generate(3)
+            points, number = _append_new(points, *_nodes(gmsh))
+            tetrahedra = number[_cells(gmsh, _TETRAHEDRON, -1)]
+    surfaces = np.vstack([*walls, disc])
+    return Filling(points, len(tube_points), surfaces, tetrahedra, disc, walls[: len(sides)])
+
+
+@contextmanager
+def _session() -> Iterator[Any]:
+    gmsh = load_gmsh()
+    options = {
+        "General.Terminal": 0,
+        "General.NumThreads": 1,  # more threads give a different mesh each time
+        "Mesh.MeshSizeExtendFromBoundary": 0,
+        "Mesh.MeshSizeFromPoints": 0,
+        "Mesh.LcIntegrationPrecision": 1e-4,
+        "Mesh.OptimizeThreshold": 0.35,
+    }
+    with _one_at_a_time:
+        if gmsh.isInitialized():
+            raise ComputationError("gmsh is already in use: call gmsh.finalize() before meshing.")
+        gmsh.initialize(interruptible=False, readConfigFiles=False)
+        try:
+            for name, value in options.items():
+                gmsh.option.setNumber(name, value)
+            yield gmsh
+        except Exception as error:
+            if type(error) is not Exception:  # gmsh raises nothing more specific
+                raise
+            raise ComputationError(f"gmsh could not mesh the rail: {error}") from error
+        finally:
+            gmsh.finalize()
+
+
+@contextmanager
+def _model(gmsh: Any) -> Iterator[None]:
+    gmsh.model.add("rail")
+    yield
+    gmsh.model.remove()
+
+
+def _draw_rail(gmsh: Any, outline: Outline, half_length_mm: float) -> tuple[list[int], list[int]]:
+    """Extrude the outline. Returns the tags of the side surfaces, in order, and of the ends."""
+    geo, z = gmsh.model.geo, -half_length_mm
+    corners = [geo.addPoint(x, y, z) for x, y in outline.corners]
+    curves = []
+    for index, (start, end) in enumerate(zip(corners, corners[1:] + corners[:1], strict=True)):
+        centre = outline.piece(index)[2]
+        if centre is None:
+            curves.append(geo.addLine(start, end))
+        else:
+            curves.append(geo.addCircleArc(start, geo.addPoint(*centre, z), end))
+    first = geo.addPlaneSurface([geo.addCurveLoop(curves)])
+    last, _, *sides = (tag for _, tag in geo.extrude([(2, first)], 0, 0, 2 * half_length_mm))
+    return sides, [first, last]
+
+
+def _draw_disc(gmsh: Any, rim: np.ndarray) -> int:
+    geo = gmsh.model.geo
+    corners = [geo.addPoint(*point) for point in rim]
+    lines = [geo.addLine(*pair) for pair in zip(corners, corners[1:] + corners[:1], strict=True)]
+    for line in lines:
+        geo.mesh.setTransfiniteCurve(line, 2)  # the tube's edges must not be split
+    return int(geo.addPlaneSurface([geo.addCurveLoop(lines)]))
+
+
+def _draw_volume(gmsh: Any, points: np.ndarray, shells: list[np.ndarray], disc: np.ndarray) -> None:
+    """The solid between ready-made shells, with the crack's disc embedded in it."""
+    model = gmsh.model
+    surfaces = [*shells, disc] if len(disc) else shells
+    tags = [model.addDiscreteEntity(2) for _ in surfaces]
+    used = np.unique(np.vstack(surfaces))
+    model.mesh.addNodes(2, tags[0], used + 1, points[used].ravel())
+    for tag, triangles in zip(tags, surfaces, strict=True):
+        model.mesh.addElementsByType(tag, _TRIANGLE, [], triangles.ravel() + 1)
+    volume = model.geo.addVolume([model.geo.addSurfaceLoop([tag]) for tag in tags[: len(shells)]])
+    model.geo.synchronize()
+    if len(disc):
+        model.mesh.embed(2, tags[-1:], 3, volume)
+
+
+def _grade(gmsh: Any, sources: np.ndarray, density: Density) -> None:
+    """Let element size grow with distance from the sources, which are grouped by size."""
+    field, far = gmsh.model.mesh.field, density.far_size_mm
+    gmsh.option.setNumber("Mesh.MeshSizeMax", far)
+    # Sources are drawn as points; any that no element uses are dropped with the unused nodes.
+    tags = np.array([gmsh.model.geo.addPoint(*source[:3]) for source in sources])
+    gmsh.model.geo.synchronize()
+    groups = np.round(np.log(sources[:, 3]) / np.log(1.3))
+    ramps = []
+    for group in np.unique(groups):
+        size = min(float(sources[groups == group, 3].mean()), 0.99 * far)
+        distance, ramp = field.add("Distance"), field.add("Threshold")
+        field.setNumbers(distance, "PointsList", tags[groups == group].tolist())
+        settings = {"InField": distance, "SizeMin": size, "SizeMax": far, "DistMin": size}
+        settings["DistMax"] = size + (far - size) / density.grading
+        for name, value in settings.items():
+            field.setNumber(ramp, name, value)
+        ramps.append(ramp)
+    if ramps:
+        smallest = field.add("Min")
+        field.setNumbers(smallest, "FieldsList", ramps)
+        field.setAsBackgroundMesh(smallest)
+
+
+def _nodes(gmsh: Any) -> tuple[np.ndarray, np.ndarray]:
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    return tags.astype(int), coordinates.reshape(-1, 3)
+
+
+def _cells(gmsh: Any, kind: int, tag: int) -> np.ndarray:
+    nodes = gmsh.model.mesh.getElementsByType(kind, tag)[1]
+    return nodes.astype(int).reshape(-1, 3 if kind == _TRIANGLE else 4)
+
+
+def _append_new(
+    known: np.ndarray, tags: np.ndarray, found: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add the points not yet known, and map gmsh's tags, which it renumbers, to our rows."""
+    distance, row = KDTree(known).query(found)
+    new = distance > 1e-9
+    row[new] = len(known) + np.arange(new.sum())
+    number = np.zeros(tags.max() + 1, int)
+    number[tags] = row
+    return np.vstack([known, found[new]]), number

@@ -1,0 +1,41 @@
+"""Numbers as people type them: 1234.5, 1,234.5, 1.234,5, 1 234,5."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\\n")
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_FORMS = {
+    mark: rf"[+-]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
+    rf"|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+(?:[{mark}][0-9]*)?){_EXPONENT}"
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+def tidy(text: pd.Series) -> pd.Series:
+    """Plain spaces, signs and apostrophes in place of typographic ones."""
+    if text.str.contains(r"[^ -~]").any():
+        for odd, plain in (("[\u00a0\u202f\u2009]", " "), ("[\u2212\u2013]", "-"), ("\u2019", "'")):
+            text = text.str.replace(odd, plain, regex=True)
+    return text.str.strip().str.removeprefix("'")
+
+
+def readings(text: pd.Series) -> dict[str, np.ndarray]:
+    """Each cell's value if the decimal mark is a point, and if it is a comma; else NaN."""
+    codes, distinct = pd.factorize(text)
+    cells = tidy(pd.Series(distinct, dtype="string[pyarrow]"))
+    values = {}
+    for mark, form in _FORMS.items():
+        digits = cells.where(cells.str.fullmatch(form), "nan")
+        digits = digits.str.replace("[ ',]" if mark == "." else "[ '.]", "", regex=True)
+        value = digits.str.replace(",", ".").to_numpy(object).astype(float)
+        values[mark] = np.where(np.isfinite(value), value, np.nan)[codes]
+    return values
+
+
+def marks_shown(values: dict[str, np.ndarray]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    point, comma = ~np.isnan(values["."]), ~np.isnan(values[","])
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}

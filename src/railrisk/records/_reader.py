@@ -1,0 +1,128 @@
+"""The one reader of users' tables: it finds the header, and names the columns."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from railrisk._errors import InputError, some, suggestion, warn
+from railrisk.records._formats import Grid, grids, parquet_frame, require_size
+from railrisk.records._table import Table, squash
+from railrisk.records._text import read_bytes
+
+Source = pd.DataFrame | str | os.PathLike[str]
+_ROWS_SEARCHED = 100
+
+
+def read_table(
+    source: Source,
+    known: Collection[str],
+    *,
+    what: str,
+    text_columns: tuple[str, ...] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Read a file or wrap a DataFrame. The header is the row with the most `known` names."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"The decimal mark must be '.' or ',', not '{decimal}'.")
+    names = {squash(name): name for name in known}
+    usual_decimal: str | None = "."
+    if isinstance(source, pd.DataFrame):
+        label, frame = source.attrs.get("source", f"the {what}"), source
+        if keys := [name for name in frame.index.names if squash(name) in names]:
+            frame = frame.reset_index([key for key in keys if key not in frame.columns])
+    else:
+        label, data = str(source), read_bytes(Path(source))
+        if data.startswith(b"PAR1"):
+            frame = parquet_frame(data, label)
+        else:
+            grid, header_row = _find_header(grids(data, label, encoding), names, label, sheet)
+            frame = _body(grid, header_row, label)
+            # Semicolons mostly come with decimal commas, and a workbook's text could be either.
+            usual_decimal = "." if grid.delimiter in (",", "\t", "|") else None
+    if frame.empty:
+        raise InputError(f"{label}: there are no rows under the header.")
+    frame = frame.set_axis(_column_names(list(frame.columns), names, label), axis=1)
+    return Table(label, frame, decimal, usual_decimal, text_columns)
+
+
+def _find_header(
+    candidates: list[Grid], names: dict[str, str], source: str, sheet: str | None
+) -> tuple[Grid, int]:
+    sheets = [grid.sheet for grid in candidates if grid.sheet is not None]
+    if sheet is not None and sheets:
+        candidates = [grid for grid in candidates if grid.sheet == sheet]
+        if not candidates:
+            raise InputError(f"{source}: there is no sheet '{sheet}'. {suggestion(sheet, sheets)}")
+    scored, failure = [], None
+    for grid in candidates:
+        best = (0, 0)
+        try:
+            for number, cells in itertools.islice(grid.rows(), _ROWS_SEARCHED):
+                best = max(best, (len({squash(cell) for cell in cells} & names.keys()), -number))
+        except InputError as error:  # perhaps only the wrong delimiter
+            failure = failure or error
+        scored.append((*best, grid))
+    matches, row, grid = max(scored, key=lambda entry: entry[0], default=(0, 0, None))
+    if grid is None or not matches:
+        raise failure or InputError(
+            f"{source}: no header in the first {_ROWS_SEARCHED} rows. "
+            f"Expected columns such as {some(list(dict.fromkeys(names.values())), 6)}."
+        )
+    rivals = [other.sheet for count, _, other in scored if other.sheet and 2 * count > matches]
+    if len(rivals) > 1:
+        raise InputError(f"{source}: sheets {some(rivals)} all hold such a table. Set --sheet.")
+    return grid, -row
+
+
+def _is_blank(cells: list[Any]) -> bool:
+    return not any(str(cell).strip() for cell in cells)
+
+
+def _body(grid: Grid, header_row: int, source: str) -> pd.DataFrame:
+    rows = grid.rows()
+    *titles, header = (cells for _, cells in itertools.islice(rows, header_row))
+    if skipped := [n for n, cells in enumerate(titles, 1) if not _is_blank(cells)]:
+        warn(f"{source}: the header is row {header_row}; skipped row {some(skipped)} above it.")
+    while _is_blank(header[-1:]):
+        header = header[:-1]
+    width = len(header)
+    require_size(source, columns=width)
+    numbers, body = [], []
+    for number, cells in rows:
+        if _is_blank(cells):
+            continue
+        if len(cells) != width:
+            if not _is_blank(cells[width:]):
+                raise InputError(
+                    f"{source}, row {number}: there are cells beyond the header's {width} columns. "
+                    "Name the extra column, or put quotes round a value that holds the delimiter."
+                )
+            cells = (cells + [""] * width)[:width]
+        numbers.append(number)
+        body.append(cells)
+        if len(body) % 10_000 == 0:
+            require_size(source, len(body), width)
+    kind = "string[pyarrow]" if grid.delimiter else object
+    return pd.DataFrame(body, index=numbers, columns=header, dtype=kind)
+
+
+def _column_names(header: list[Any], names: dict[str, str], source: str) -> list[str]:
+    columns: dict[str, str] = {}
+    for position, typed in enumerate(header, 1):
+        plain = re.sub(r"[\W_]+", "_", str(typed).casefold()).strip("_") or f"column_{position}"
+        name = names.get(squash(plain), plain)
+        if squash(name) in columns and squash(plain) in names:
+            raise InputError(f"{source}, column {position}: '{typed}' repeats the column '{name}'.")
+        while squash(name) in columns:
+            name = f"{name}_{position}"
+        columns[squash(name)] = name
+    return list(columns.values())

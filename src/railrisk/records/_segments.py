@@ -1,0 +1,144 @@
+"""The segment table: one row for each segment and year, or each segment and month."""
+
+from __future__ import annotations
+
+import calendar
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError
+from railrisk._units import KM_PER_MILE
+from railrisk.records._reader import Source, read_table
+from railrisk.records._table import Table
+
+_TEXT = ("segment", "route")
+_KNOWN = (
+    *("segment", "year", "length_mi", "length_km", "mgt", "service_failures", "month", "route"),
+    *("milepost", "detected_defects", "tests", "rail_weight_lb_yd", "rail_age_yr", "speed_mph"),
+    *("curvature_deg", "grade_pct", "geometry_defects", "grinding", "temperature_c"),
+)
+# Well above the busiest track there is, so more is a slip of unit.
+MAX_ANNUAL_MGT = 1000
+_MAX_COUNT = 1_000_000
+_YES_NO = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
+
+
+def read_segments(
+    source: Source,
+    *,
+    counts: bool = True,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read and check a segment table from CSV, TSV, xlsx, xls, Parquet or a DataFrame.
+
+    Rows keep their order, and the index is the row number in the file. `length_km` gains a
+    `length_mi`. With `counts=False`, `service_failures` may be absent or blank. `encoding`,
+    `decimal` and `sheet` settle what a file leaves open.
+    """
+    table = read_table(
+        source,
+        _KNOWN,
+        what="segment table",
+        text_columns=_TEXT,
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    columns = _keys(table)
+    columns["length_mi"] = _length_mi(table)
+    columns["mgt"] = table.required_numbers("mgt")
+    table.require(columns["mgt"] >= 0, "mgt", "is negative")
+    table.require(
+        columns["mgt"] <= MAX_ANNUAL_MGT / (12 if "month" in table else 1),
+        "mgt",
+        f"is over {MAX_ANNUAL_MGT} MGT a year; give million gross tons in the row's own period",
+    )
+    if counts:
+        failures = table.required_numbers("service_failures", whole=True)
+        table.require(failures >= 0, "service_failures", "is negative")
+        table.require(failures < _MAX_COUNT, "service_failures", "is too large to be a count")
+        columns["service_failures"] = failures.astype(int)
+    for name in table.frame.columns:
+        if name not in columns:
+            columns[name] = table.text(name).to_numpy() if name in _TEXT else _optional(table, name)
+    segments = pd.DataFrame(columns, index=table.frame.index)
+    segments.attrs["source"] = table.source
+    return segments
+
+
+def as_table(segments: pd.DataFrame) -> Table:
+    """Checked segments with their origin, for complaints about a covariate."""
+    return Table(segments.attrs["source"], segments)
+
+
+def key_columns(segments: pd.DataFrame) -> list[str]:
+    return ["segment", "year", "month"] if "month" in segments else ["segment", "year"]
+
+
+def period_years(segments: pd.DataFrame) -> float:
+    return 1 / 12 if "month" in segments else 1.0
+
+
+def mile_years(segments: pd.DataFrame) -> np.ndarray:
+    return np.asarray(segments["length_mi"].to_numpy() * period_years(segments))
+
+
+def in_order(segments: pd.DataFrame) -> pd.DataFrame:
+    """Rows by segment and time, so that no result depends on the order of a file."""
+    return segments.sort_values(key_columns(segments))
+
+
+def _keys(table: Table) -> dict[str, np.ndarray]:
+    keys = {"segment": table.text(table.find("segment")).to_numpy()}
+    table.require(keys["segment"] != "", "segment", "should name a segment")
+    year = table.required_numbers("year", whole=True)
+    table.require((year >= 1800) & (year <= 2300), "year", "is not a four-digit year")
+    keys["year"] = year.astype(int)
+    if "month" in table:
+        keys["month"] = _month(table)
+    frame = pd.DataFrame(keys)
+    repeats = np.flatnonzero(frame.duplicated())
+    if len(repeats):
+        first = table.frame.index[np.argmax((frame == frame.iloc[repeats[0]]).all(axis=1))]
+        period = "month" if "month" in table else "year"
+        table.refuse(repeats, "segment", f"already has a row for this {period}, row {first}")
+    return keys
+
+
+def _month(table: Table) -> np.ndarray:
+    month = table.numbers("month")
+    if np.isnan(month).any():
+        spellings = (calendar.month_name, calendar.month_abbr)
+        names = {spelling[n].lower(): n for spelling in spellings for n in range(1, 13)}
+        named = table.text("month").str.lower().map(names).to_numpy(float)
+        month = np.where(np.isnan(month), named, month)
+    table.require(np.isin(month, range(1, 13)), "month", "is not a month from 1 to 12")
+    return month.astype(int)
+
+
+def _length_mi(table: Table) -> np.ndarray:
+    lengths = []
+    for column, per_mile in (("length_mi", 1.0), ("length_km", KM_PER_MILE)):
+        if column in table:
+            lengths.append(table.required_numbers(column) / per_mile)
+            table.require(lengths[-1] > 0, column, "is not a positive length")
+            table.require(lengths[-1] < 1e6, column, "is longer than any railroad")
+    if not lengths:
+        raise InputError(f"{table.source}: there is no column 'length_mi' or 'length_km'.")
+    agree = np.isclose(lengths[0], lengths[-1], rtol=0.01, atol=0.01)
+    table.require(agree, "length_km", "disagrees with length_mi")
+    return lengths[0]
+
+
+def _optional(table: Table, name: str) -> np.ndarray:
+    """Numbers where there are numbers. Other cells stay as typed, and fail only if used."""
+    values = table.numbers(name)
+    if not np.isnan(values).any():
+        return values
+    text = table.text(name)
+    values = np.where(np.isnan(values), text.str.lower().map(_YES_NO).to_numpy(float), values)
+    unread = np.isnan(values) & ~table.blank(name)
+    return np.where(unread, text.to_numpy(), values.astype(object)) if unread.any() else values
