@@ -1,1 +1,62 @@
+"""Where rails will break, and why.
+
+Each command is also a function here. They load on first use, so importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from railrisk._errors import (
+    ComputationError,
+    InputError,
+    MesherUnavailableError,
+    RailriskError,
+    RailriskWarning,
+)
+
+if TYPE_CHECKING:
+    from railrisk._chain import Results, demo, run
+    from railrisk.abc import infer
+    from railrisk.fatigue import table
+    from railrisk.fem import sif
+    from railrisk.regression import fit, predict, validate
+
 __version__ = "0.1.0"
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "MesherUnavailableError",
+    "RailriskError",
+    "RailriskWarning",
+    "Results",
+    "demo",
+    "fit",
+    "infer",
+    "predict",
+    "run",
+    "sif",
+    "table",
+    "validate",
+]
+_HOMES = {
+    "_chain": ("Results", "demo", "run"),
+    "abc": ("infer",),
+    "fatigue": ("table",),
+    "fem": ("sif",),
+    "meshes": (),
+    "records": (),
+    "regression": ("fit", "predict", "validate"),
+    "synthetic": (),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name == home or name in names:
+            module = import_module(f"railrisk.{home}")
+            return module if name == home else getattr(module, name)
+    raise AttributeError(f"module 'railrisk' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

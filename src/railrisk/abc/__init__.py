@@ -1,0 +1,7 @@
+"""Crack rates from counts of breaks, by approximate Bayesian computation."""
+
+from railrisk.abc._infer import Sampler, infer
+from railrisk.abc._rejection import Sample, rejection
+from railrisk.abc._simulator import simulate_failures
+
+__all__ = ["Sample", "Sampler", "infer", "rejection", "simulate_failures"]

@@ -1,0 +1,57 @@
+"""The command line. Commands import the library only when they run, so that help is quick."""
+
+import sys
+
+import typer
+
+from railrisk import __version__
+from railrisk._errors import InputError, RailriskError
+from railrisk.cli import _demo, _fit, _infer, _predict, _run, _sif, _table, _validate
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    _demo.demo,
+    _run.run,
+    _sif.sif,
+    _table.table,
+    _infer.infer,
+    _fit.fit,
+    _predict.predict,
+    _validate.validate,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"railrisk {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Where rails will break, and why. Start with: railrisk demo"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. Bad input exits with 2, and any other failure with 1."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console cannot show every symbol
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="railrisk")
+    except (RailriskError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

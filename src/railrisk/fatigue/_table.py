@@ -106,7 +106,9 @@ def _solved_widths(case: Case) -> np.ndarray:
     passed = []
     for width in _SUPPORT_WIDTHS_MM:
         outline, crack = shapes_of(case.changed(crack={"width_mm": width}))
-        needed = asked[0] < width < case.table.final_size_mm and np.abs(asked / width - 1).min() > 0.05
+        needed = (
+            asked[0] < width < case.table.final_size_mm and np.abs(asked / width - 1).min() > 0.05
+        )
         if needed and not misfit(crack, outline):
             passed.append(width)
     return np.union1d(asked, passed)

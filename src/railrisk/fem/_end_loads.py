@@ -30,7 +30,9 @@ def end_loads(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
         basis, nodes = flat_basis(points[:, :2], faces[on_end[faces].all(axis=1)])
         bending = _unit_bending_stress(basis)
         # Shear stress is the gradient of a potential that balances the change in bending.
-        potential = solve(*condense(laplace.assemble(basis), _lump(basis, bending), D=np.array([0])))
+        potential = solve(
+            *condense(laplace.assemble(basis), _lump(basis, bending), D=np.array([0]))
+        )
         shear = basis.interpolate(potential).grad
         forces[nodes, 2, 0] = outward * _lump(basis, np.ones_like(bending))
         forces[nodes, 2, 1] = outward * _lump(basis, bending)

@@ -29,7 +29,9 @@ from railrisk.meshes._ellipse import Ellipse
 class InteractionIntegral:
     """The linear map from nodal displacements to K, over each of several domains."""
 
-    def __init__(self, mesh: meshio.Mesh, crack: Ellipse, poisson_ratio: float, angles_deg: np.ndarray) -> None:
+    def __init__(
+        self, mesh: meshio.Mesh, crack: Ellipse, poisson_ratio: float, angles_deg: np.ndarray
+    ) -> None:
         ring, station = mesh.point_data["ring"], mesh.point_data["station"]
         cells = mesh.cells_dict["tetra10"]
         outermost = int(ring.max())

@@ -35,6 +35,14 @@ def stress_field(case: CaseSource = None, *, accuracy: str = "standard") -> mesh
     return sif_and_field(read_case(case), accuracy)[1]
 
 
+def mode_extremes(intensities: pd.DataFrame) -> pd.DataFrame:
+    """For each mode: its least and greatest K, and its largest range at one place."""
+    modes = intensities.groupby("angle_deg")[MODE_COLUMNS]
+    low, high = modes.min(), modes.max()
+    columns = {"least": low.min(), "greatest": high.max(), "largest range": (high - low).max()}
+    return pd.DataFrame(columns).set_axis(["I", "II", "III"]).reset_index(names="mode")
+
+
 def problem_of(case: Case, accuracy: str) -> Problem:
     return Problem(*shapes_of(case), density_of(accuracy), case.rail.poisson_ratio)
 
@@ -84,4 +92,6 @@ def _sif_table(case: Case, solution: Arrays) -> pd.DataFrame:
         "wheel_mm": np.repeat(positions, len(ANGLES_DEG)),
         "angle_deg": np.tile(ANGLES_DEG, len(positions)),
     }
-    return pd.DataFrame(columns | {name: history[:, m].ravel() for m, name in enumerate(MODE_COLUMNS)})
+    return pd.DataFrame(
+        columns | {name: history[:, m].ravel() for m, name in enumerate(MODE_COLUMNS)}
+    )

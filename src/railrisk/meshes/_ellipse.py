@@ -100,6 +100,6 @@ def require_fit(crack: Ellipse, outline: Outline) -> None:
     if reason := misfit(crack, outline):
         raise InputError(
             f"A crack {2 * crack.half_width_mm:g} mm wide and {2 * crack.half_height_mm:g} mm "
-            f"high does not fit in the {outline.name} head: {reason}. "
+            f"high does not fit in the {outline.label} head: {reason}. "
             "Change width_mm, height_mm, depth_mm or offset_mm under [crack]."
         )

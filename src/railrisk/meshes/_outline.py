@@ -40,6 +40,11 @@ class Outline:
     corners: tuple[tuple[float, float], ...]
     radii: tuple[float, ...]
 
+    @property
+    def label(self) -> str:
+        """The name as users see it. The RE outlines have published sizes but assumed radii."""
+        return f"{self.name} (approximate outline)" if self.name in PROFILES[2:] else self.name
+
     def piece(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """The start, end and arc centre (None for a line) of one piece."""
         start = np.array(self.corners[index])

@@ -84,7 +84,7 @@ def _find_header(
 
 
 def _is_blank(cells: list[Any]) -> bool:
-    return not any(str(cell).strip() for cell in cells)
+    return not any(map(str.strip, map(str, cells)))
 
 
 def _body(grid: Grid, header_row: int, source: str) -> pd.DataFrame:
@@ -108,7 +108,7 @@ def _body(grid: Grid, header_row: int, source: str) -> pd.DataFrame:
                 )
             cells = (cells + [""] * width)[:width]
         numbers.append(number)
-        body.append(cells)
+        body.append(tuple(cells))  # the garbage collector soon stops scanning tuples
         if len(body) % 10_000 == 0:
             require_size(source, len(body), width)
     kind = "string[pyarrow]" if grid.delimiter else object

@@ -65,7 +65,9 @@ class Table:
     def blank(self, column: str) -> np.ndarray:
         if pd.api.types.is_numeric_dtype(self.frame[column]):
             return self.frame[column].isna().to_numpy()
-        return tidy(self.text(column).astype("string[pyarrow]")).str.lower().isin(MISSING).to_numpy()
+        return (
+            tidy(self.text(column).astype("string[pyarrow]")).str.lower().isin(MISSING).to_numpy()
+        )
 
     def numbers(self, column: str) -> np.ndarray:
         """Finite values, or NaN where a cell holds none."""

@@ -1,0 +1,3 @@
+"""Figures and the HTML page, for the command line."""
+
+__all__: list[str] = []

@@ -1,0 +1,115 @@
+"""The whole method in order: crack, growth table, rates, regression, validation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from railrisk._errors import MesherUnavailableError, warn
+from railrisk.abc._infer import Sampler, infer
+from railrisk.fatigue._lookup import read_growth_table
+from railrisk.fatigue._table import computed_table
+from railrisk.records._case import Case, CaseSource, read_case
+from railrisk.records._reader import Source
+from railrisk.records._segments import in_order, read_segments
+from railrisk.regression._fit import fit_ordered, require_model
+from railrisk.regression._model import DEFAULT_MODEL, Model
+from railrisk.regression._predict import predict
+from railrisk.regression._terms import Covariates, choose_terms, term_values
+from railrisk.regression._validate import (
+    DEFAULT_FOLDS,
+    Validation,
+    compare,
+    future_fold,
+    segment_folds,
+)
+from railrisk.synthetic._network import network
+
+if TYPE_CHECKING:
+    import meshio
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    """Every stage's answer. `sif` and `stress_field` are None if no crack was solved, and
+    `holdout` if the table has only one year."""
+
+    segments: pd.DataFrame
+    sif: pd.DataFrame | None
+    stress_field: meshio.Mesh | None
+    table: pd.DataFrame
+    rates: pd.DataFrame
+    model: Model
+    predictions: pd.DataFrame
+    validation: Validation
+    holdout: Validation | None
+
+
+def run(
+    segments: Source,
+    *,
+    case: CaseSource = None,
+    table: Source | None = None,
+    model: str = DEFAULT_MODEL,
+    covariates: Covariates = None,
+    sampler: Sampler | None = None,
+    folds: int = DEFAULT_FOLDS,
+    holdout_from: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Results:
+    """Run the whole chain on a segment table.
+
+    The growth table is computed for `case`. Given a `table` and no case, nothing is meshed.
+    Models are validated in `folds`, and forward in time from `holdout_from` (the last year).
+    """
+    # All that can be refused cheaply is refused before the finite elements start.
+    require_model(model)
+    rows, settings = read_segments(segments), read_case(case)
+    ordered = in_order(rows)
+    terms = choose_terms(ordered, covariates)
+    term_values(ordered, terms)
+    fold = segment_folds(ordered, folds, seed)
+    if holdout_from is None and ordered["year"].nunique() > 1:
+        holdout_from = int(ordered["year"].max())
+    future = None if holdout_from is None else future_fold(ordered, holdout_from)
+    growth, intensities, field = read_growth_table(table), None, None
+
+    if table is None or case is not None:
+        from railrisk.fem._sif import sif_and_field
+
+        try:
+            intensities, field = sif_and_field(settings, "standard")
+            if table is None:
+                growth = read_growth_table(computed_table(settings, "standard", jobs))
+        except MesherUnavailableError as error:
+            if table is None and settings.model_dump() != Case().model_dump():
+                raise
+            stored = "stored finite-element" if table is None else "given"
+            warn(f"No crack was solved, and the {stored} growth table is used. {error}")
+            intensities = field = None
+
+    rates = infer(ordered, table=growth, sampler=sampler, seed=seed, jobs=jobs)
+    fitted = fit_ordered(model, ordered, terms, growth, rates)
+    holdout = None
+    if future is not None:
+        earlier = infer(ordered[future == 0], table=growth, sampler=sampler, seed=seed, jobs=jobs)
+        holdout = compare(ordered, future, terms, growth, earlier, seed, jobs)
+    return Results(
+        segments=rows,
+        sif=intensities,
+        stress_field=field,
+        table=growth,
+        rates=rates,
+        model=fitted,
+        predictions=predict(fitted, rows),
+        validation=compare(ordered, fold, terms, growth, rates, seed, jobs),
+        holdout=holdout,
+    )
+
+
+def demo(*, seed: int = 0, jobs: int | None = None) -> Results:
+    """Run the whole chain, finite elements included, on a synthetic network."""
+    return run(network(seed=seed), seed=seed, jobs=jobs)

@@ -1,0 +1,21 @@
+"""How a value reads on the page and in the terminal."""
+
+import math
+from numbers import Integral, Real
+
+_UNGROUPED = ("year", "milepost", "wheel_mm", "year_laid")
+
+
+def cell_text(value: object, column: str = "") -> str:
+    if not isinstance(value, Real) or isinstance(value, bool):
+        return "" if value is None else str(value)
+    number = float(value)
+    if math.isnan(number):
+        return "–"
+    if column in _UNGROUPED:
+        return f"{number:.8g}"
+    if column == "p" and number < 0.001:
+        return "<0.001"
+    if isinstance(value, Integral) or 1000 <= abs(number) < 1e15:
+        return f"{number:,.0f}"
+    return f"{number:.4g}"

@@ -1,0 +1,35 @@
+"""The posterior in closed form: the sampler's oracle.
+
+The simulator's total is Poisson with mean rate × exposure, so under a flat prior the rate is
+gamma(count + 1, exposure), cut at the prior's bound.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammainc, gammaincc, hyp1f1
+
+
+def exact_mean(count: ArrayLike, exposure: ArrayLike, prior_max: float) -> np.ndarray:
+    shape, reach = np.broadcast_arrays(np.asarray(count) + 1.0, np.asarray(exposure) * prior_max)
+    share = np.empty(shape.shape)
+    inside = reach > shape
+    a, x = shape[inside], reach[inside]
+    share[inside] = a / x * gammainc(a + 1, x) / gammainc(a, x)
+    # Beyond the bound the incomplete gammas underflow; their series' ratio does not.
+    a, x = shape[~inside], reach[~inside]
+    share[~inside] = a / (a + 1) * hyp1f1(1, a + 2, x) / hyp1f1(1, a + 1, x)
+    return np.asarray(prior_max * share)
+
+
+def share_beyond_bound(count: ArrayLike, exposure: ArrayLike, prior_max: float) -> np.ndarray:
+    """How much of the posterior the prior's upper bound cuts off."""
+    return np.asarray(gammaincc(np.asarray(count) + 1.0, np.asarray(exposure) * prior_max))
+
+
+def exact_density(rates: np.ndarray, count: int, exposure: float) -> np.ndarray:
+    """The density over an even grid of positive `rates` that spans the posterior."""
+    log_density = count * np.log(rates) - exposure * rates
+    density = np.exp(log_density - log_density.max())
+    return np.asarray(density / np.trapezoid(density, rates))

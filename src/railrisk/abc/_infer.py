@@ -1,0 +1,180 @@
+"""A crack rate for every segment, by rejection."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError, some, suggestion, warn
+from railrisk._parallel import map_tasks
+from railrisk._seeds import stream
+from railrisk.abc._exact import exact_mean, share_beyond_bound
+from railrisk.abc._rejection import DEFAULT_BUDGET, Sample, check_settings, rejection
+from railrisk.abc._simulator import (
+    capped_poisson,
+    crack_lives,
+    expected_failures,
+    follow_cracks,
+    follows_on,
+    warn_of_gaps,
+)
+from railrisk.fatigue._lookup import read_growth_table
+from railrisk.records._reader import Source
+from railrisk.records._segments import in_order, mile_years, read_segments
+
+_SIMULATORS = ("fast", "cracks")
+_MOST_CUT_OFF = 0.05
+_SEGMENTS_PER_TASK = 2000
+_MOST_FOLLOWED_CRACKS = 5_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler:
+    """Settings of the rejection sampler for segments. The defaults are the published ones.
+
+    The prior is uniform from 0 to `prior_max` cracks per mile-year, and the distance is between
+    total counts. `simulator="cracks"` follows every crack; "fast" draws the total from the same
+    distribution. The other settings are those of `rejection`.
+    """
+
+    prior_max: float = 10.0
+    tolerance: float | None = None
+    quantile: float | None = None
+    draws: int = 200
+    budget: int = DEFAULT_BUDGET
+    simulator: str = "fast"
+
+    def __post_init__(self) -> None:
+        check_settings(self.tolerance, self.quantile, self.draws, self.budget)
+        if not 0 < self.prior_max <= 1e6:
+            raise InputError(f"prior_max must be above 0 and at most 1e6, not {self.prior_max}.")
+        if self.simulator not in _SIMULATORS:
+            hint = suggestion(self.simulator, _SIMULATORS)
+            raise InputError(f"Unknown simulator '{self.simulator}'. {hint}")
+
+
+@dataclass(frozen=True)
+class History:
+    """What the simulator needs of one segment."""
+
+    segment: str
+    failures: int
+    exposure: float  # expected breaks in the record at one crack per mile-year
+    periods: np.ndarray  # rows of mile-years, MGT, and whether it follows on
+
+
+def infer(
+    segments: Source,
+    *,
+    table: Source | None = None,
+    sampler: Sampler | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Each segment's posterior crack rate per mile-year: its mean and 90% interval.
+
+    `flag` is "budget" where too few draws were accepted, and "prior_bound" where the prior cuts
+    off over 5% of the posterior. `exact_mean` is the closed form's mean at tolerance 0.
+    `table` is a growth table or "published"; None is the project's finite-element table.
+    """
+    sampler = sampler or Sampler()
+    ordered = in_order(read_segments(segments))
+    warn_of_gaps(ordered)
+    lives = crack_lives(read_growth_table(table))
+    records = histories(ordered, lives)
+    most_cracks = sampler.prior_max * max(record.periods[:, 0].sum() for record in records)
+    if sampler.simulator == "cracks" and most_cracks > _MOST_FOLLOWED_CRACKS:
+        raise InputError(
+            f"The 'cracks' simulator follows at most {_MOST_FOLLOWED_CRACKS:,} cracks a run, and "
+            f"this prior gives the longest segment {most_cracks:,.0f}. Use 'fast'."
+        )
+    size = _SEGMENTS_PER_TASK if sampler.simulator == "fast" else 20
+    tasks = [records[start : start + size] for start in range(0, len(records), size)]
+    work = partial(_summarise, lives=lives, sampler=sampler, seed=seed)
+    summaries = np.vstack(map_tasks(work, tasks, jobs=jobs, label="Inferring crack rates"))
+    rates = pd.DataFrame(summaries[:, :3], columns=["rate_mean", "rate_lower", "rate_upper"])
+    rates.insert(0, "segment", [record.segment for record in records])
+    rates[["accepted", "simulations"]] = summaries[:, 3:].astype(int)
+    counts, exposure = [r.failures for r in records], [r.exposure for r in records]
+    return rates.assign(
+        service_failures=counts,
+        exposure_mi_yr=exposure,
+        exact_mean=exact_mean(counts, exposure, sampler.prior_max),
+        flag=lambda frame: _flags(frame, sampler),
+    )
+
+
+def highest_rates(rates: pd.DataFrame, count: int) -> pd.DataFrame:
+    """A segment with no accepted draw ranks by its exact mean, so that it is not hidden."""
+    rank = rates["rate_mean"].fillna(rates["exact_mean"]).sort_values(ascending=False)
+    return rates.loc[rank.index[:count]]
+
+
+def histories(ordered: pd.DataFrame, lives: np.ndarray) -> list[History]:
+    starts = np.flatnonzero(~ordered["segment"].duplicated())
+    failures = np.add.reduceat(ordered["service_failures"].to_numpy(), starts)
+    exposures = np.add.reduceat(expected_failures(ordered, 1.0, lives), starts)
+    periods = np.column_stack([mile_years(ordered), ordered["mgt"], follows_on(ordered)])
+    names, parts = ordered["segment"].iloc[starts].tolist(), np.split(periods, starts[1:])
+    return list(map(History, names, failures.tolist(), exposures.tolist(), parts))
+
+
+def sample_rate(record: History, lives: np.ndarray, sampler: Sampler, seed: int) -> Sample:
+    def simulate(rates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if sampler.simulator == "cracks":
+            spells = np.split(record.periods, np.flatnonzero(record.periods[:, 2] == 0)[1:])
+            runs = [follow_cracks(np.outer(rates, s[:, 0]), s[:, 1], lives, rng) for s in spells]
+            return np.asarray(np.hstack(runs).sum(axis=1))
+        if sampler.quantile is not None:
+            return rng.poisson(rates * record.exposure)
+        too_many = record.failures + int(sampler.tolerance or 0) + 1
+        return capped_poisson(rates * record.exposure, too_many, rng)
+
+    return rejection(
+        simulate,
+        record.failures,
+        prior=lambda count, rng: sampler.prior_max * rng.random(count),
+        tolerance=sampler.tolerance,
+        quantile=sampler.quantile,
+        draws=sampler.draws,
+        budget=sampler.budget,
+        seed=stream(seed, f"rate of {record.segment}"),
+    )
+
+
+def _summarise(
+    records: list[History], lives: np.ndarray, sampler: Sampler, seed: int
+) -> np.ndarray:
+    rows = np.full((len(records), 5), np.nan)
+    for row, record in zip(rows, records, strict=True):
+        sample = sample_rate(record, lives, sampler, seed)
+        count = len(sample.values)
+        row[3:] = count, sample.simulations
+        if count:
+            row[0] = sample.values.mean()
+            # The k-th of n draws has k/(n + 1) of the posterior below it, on average.
+            places = np.array([0.05, 0.95]) * (count + 1) - 1
+            row[1:3] = np.interp(places, np.arange(count), np.sort(sample.values))
+    return rows
+
+
+def _flags(rates: pd.DataFrame, sampler: Sampler) -> np.ndarray:
+    cut_off = share_beyond_bound(
+        rates["service_failures"], rates["exposure_mi_yr"], sampler.prior_max
+    )
+    short, pressed = rates["accepted"].to_numpy() < sampler.draws, cut_off > _MOST_CUT_OFF
+    for flagged, complaint in (
+        (short, f"ran out of budget before {sampler.draws} draws were accepted. Raise --budget"),
+        (
+            pressed,
+            f"press on the prior's bound of {sampler.prior_max:g} cracks per mile-year, which "
+            "then sets their rates: too many breaks, or too little track. See --prior-max",
+        ),
+    ):
+        if flagged.any():
+            names = some(rates["segment"][flagged].tolist())
+            warn(f"{flagged.sum():,} of {len(rates):,} segments ({names}) {complaint}.")
+    return np.array(["", "budget", "prior_bound", "budget prior_bound"])[short + 2 * pressed]

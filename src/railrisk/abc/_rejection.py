@@ -1,0 +1,91 @@
+"""Approximate Bayesian computation by rejection, for any vectorised simulator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from railrisk._errors import InputError
+
+DEFAULT_BUDGET = 2_000_000
+_FIRST_BATCH, _LARGEST_BATCH = 2048, 12_000
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The accepted parameters. `exhausted` says that the budget ran out before enough came."""
+
+    values: np.ndarray
+    distances: np.ndarray
+    simulations: int
+    exhausted: bool
+
+
+def rejection(
+    simulate: Callable[[np.ndarray, np.random.Generator], np.ndarray],
+    observed: ArrayLike,
+    *,
+    prior: Callable[[int, np.random.Generator], np.ndarray],
+    distance: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
+    tolerance: float | None = None,
+    quantile: float | None = None,
+    draws: int = 200,
+    budget: int = DEFAULT_BUDGET,
+    seed: int | np.random.Generator = 0,
+) -> Sample:
+    """Draw parameters, simulate, and keep those whose outcome lies near the observed one.
+
+    `prior(n, rng)` gives n parameters, and `simulate(parameters, rng)` an outcome for each,
+    along the first axis. `distance(outcomes, observed)` is Euclidean unless given. Outcomes
+    within `tolerance` (0) are accepted until there are `draws`. With `quantile` instead,
+    draws/quantile are simulated and the nearest kept. At most `budget` are simulated.
+    """
+    check_settings(tolerance, quantile, draws, budget)
+    rng, target, measure = np.random.default_rng(seed), np.asarray(observed), distance or _euclidean
+    limit = budget if quantile is None else min(budget, round(draws / quantile))
+    reach = (tolerance or 0) if quantile is None else np.inf
+    values, distances = [], []
+    done, accepted, batch = 0, 0, _FIRST_BATCH
+    while done < limit and (quantile is not None or accepted < draws):
+        batch = min(batch, limit - done)
+        parameters = np.asarray(prior(batch, rng))
+        apart = np.asarray(measure(np.asarray(simulate(parameters, rng)), target))
+        if len(parameters) != batch or apart.shape != (batch,):
+            raise InputError("The prior, simulator and distance must give one result a draw.")
+        near = np.flatnonzero(apart <= reach)
+        if quantile is None and accepted + len(near) >= draws:
+            near = near[: draws - accepted]
+            batch = int(near[-1]) + 1
+        values.append(parameters[near])
+        distances.append(apart[near])
+        done, accepted = done + batch, accepted + len(near)
+        needed = limit if quantile else 1.05 * (draws + 4 - accepted) * done / (accepted + 1)
+        batch = int(min(max(needed, 256), _LARGEST_BATCH))
+    kept, kept_distances = np.concatenate(values), np.concatenate(distances)
+    if quantile is not None:
+        nearest = np.argsort(kept_distances, kind="stable")[: min(draws, round(quantile * done))]
+        kept, kept_distances = kept[nearest], kept_distances[nearest]
+    return Sample(kept, kept_distances, done, len(kept) < draws)
+
+
+def check_settings(
+    tolerance: float | None, quantile: float | None, draws: int, budget: int
+) -> None:
+    if tolerance is not None and quantile is not None:
+        raise InputError("Give a tolerance or a quantile, not both.")
+    if tolerance is not None and not 0 <= tolerance < np.inf:
+        raise InputError(f"The tolerance must be 0 or more, not {tolerance}.")
+    if quantile is not None and not 0 < quantile <= 1:
+        raise InputError(f"The quantile must be above 0 and at most 1, not {quantile}.")
+    if not 1 <= draws <= budget:
+        raise InputError(f"draws must be from 1 up to the budget of {budget:,}, not {draws:,}.")
+
+
+def _euclidean(outcomes: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    apart = np.subtract(outcomes, observed, dtype=float)
+    return (
+        np.abs(apart) if apart.ndim == 1 else np.linalg.norm(apart.reshape(len(apart), -1), axis=1)
+    )

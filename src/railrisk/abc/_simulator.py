@@ -1,0 +1,109 @@
+"""The failure simulator of Ghofrani and others (2019), and the sums that it implies."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from railrisk._errors import InputError, some, warn
+from railrisk.fatigue._lookup import BREAKING_MM, SMALLEST_MM, read_growth_table
+from railrisk.records._reader import Source
+from railrisk.records._segments import mile_years
+
+_SIZES_MM = np.arange(SMALLEST_MM, 76)
+
+
+def crack_lives(table: pd.DataFrame) -> np.ndarray:
+    """MGT to failure of each size that a new crack may have; -∞ where it breaks at once."""
+    lives = np.interp(_SIZES_MM, table["size_mm"], table["mgt"])
+    return np.where(_SIZES_MM >= BREAKING_MM, -np.inf, lives)
+
+
+def simulate_failures(
+    rates: ArrayLike,
+    mgt: ArrayLike,
+    *,
+    length_mi: ArrayLike = 1.0,
+    period_years: float = 1.0,
+    table: Source | None = None,
+    seed: int | np.random.Generator = 0,
+) -> np.ndarray:
+    """Follow every crack, and count the breaks: a row for each rate, a column for each period.
+
+    `rates` are cracks per mile-year. `mgt` is each period's tonnage, for all rates or a row for
+    each. A period gains a Poisson number of cracks, 15 to 75 mm wide. One of 55 mm or more
+    breaks at once; any other once the tonnage since the start of its period exceeds its life
+    in the growth `table`.
+    """
+    births = np.atleast_1d(rates) * np.asarray(length_mi) * period_years
+    tonnage = np.atleast_2d(np.asarray(mgt, float))
+    if not all((np.isfinite(values) & (values >= 0)).all() for values in (births, tonnage)):
+        raise InputError("Rates, lengths and tonnages must be finite, and not negative.")
+    births = np.repeat(births[:, None], tonnage.shape[1], axis=1)
+    lives = crack_lives(read_growth_table(table))
+    return follow_cracks(births, tonnage, lives, np.random.default_rng(seed))
+
+
+def follow_cracks(
+    births: np.ndarray, mgt: np.ndarray, lives: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """`births` is the expected number of new cracks, by run and period."""
+    runs, periods = births.shape
+    mgt = np.broadcast_to(mgt, births.shape)
+    failures = np.zeros(births.shape, int)
+    owner, life, carried = np.empty(0, int), np.empty(0), np.empty(0)
+    for period in range(periods):
+        new = np.repeat(np.arange(runs), rng.poisson(births[:, period]))
+        owner = np.append(owner, new)
+        life = np.append(life, rng.choice(lives, len(new)))
+        carried = np.append(carried, np.zeros(len(new))) + mgt[owner, period]
+        broken = carried > life
+        failures[:, period] = np.bincount(owner[broken], minlength=runs)
+        owner, life, carried = owner[~broken], life[~broken], carried[~broken]
+    return failures
+
+
+def capped_poisson(means: np.ndarray, cap: int, rng: np.random.Generator) -> np.ndarray:
+    """min(N, cap) for Poisson N: the simulator's total, given up once it is too many."""
+    if cap > 20:
+        return np.minimum(rng.poisson(means), cap)
+    # Inversion: count the terms of the distribution that a uniform draw outlasts.
+    left, term = rng.random(len(means)), np.exp(-means)
+    totals = np.zeros(len(means), np.int8)
+    for count in range(1, cap + 1):
+        left -= term
+        totals += left > 0
+        term *= means
+        term *= 1 / count
+    return totals
+
+
+def follows_on(ordered: pd.DataFrame) -> np.ndarray:
+    """Whether each row is the period straight after the row before it, on the same segment."""
+    time = ordered["year"] * 12 + ordered["month"] if "month" in ordered else ordered["year"]
+    return np.asarray(ordered["segment"].duplicated().to_numpy() & (time.diff() == 1).to_numpy())
+
+
+def warn_of_gaps(ordered: pd.DataFrame) -> None:
+    resumes = ordered["segment"].duplicated().to_numpy() & ~follows_on(ordered)
+    if len(names := ordered["segment"][resumes].unique()):
+        warn(
+            f"Periods are missing within the record of {len(names):,} segments "
+            f"({some(names.tolist())}). The simulator starts again with no cracks after a gap."
+        )
+
+
+def expected_failures(ordered: pd.DataFrame, rates: ArrayLike, lives: np.ndarray) -> np.ndarray:
+    """The simulator's mean in each row of a table in order, given each row's crack rate."""
+    births, mgt = np.asarray(rates) * mile_years(ordered), ordered["mgt"].to_numpy()
+    goes_on, lives = np.append(follows_on(ordered)[1:], False), np.sort(lives)
+    row = np.arange(len(ordered))
+    expected, carried, broken = np.zeros((3, len(ordered)))
+    while len(row):
+        carried = carried + mgt[row]
+        share = np.searchsorted(lives, carried) / len(lives)
+        expected[row] += births * (share - broken)
+        keep = goes_on[row] & (share < 1)
+        row, births, carried, broken = row[keep] + 1, births[keep], carried[keep], share[keep]
+    return expected

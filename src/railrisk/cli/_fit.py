@@ -1,0 +1,34 @@
+from pathlib import Path
+
+import railrisk
+from railrisk.cli import _options as o
+
+
+def fit(
+    segments: o.Segments,
+    model: o.ModelName = "two-stage",
+    covariates: o.Covariates = None,
+    table: o.GrowthTable = None,
+    out: o.Out = Path("results/fit"),
+    no_report: o.NoReport = False,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = None,
+    prior_max: o.PriorMax = None,
+    tolerance: o.Tolerance = None,
+    quantile: o.Quantile = None,
+    draws: o.Draws = None,
+    budget: o.Budget = None,
+    simulator: o.Simulator = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Fit a model of failures per mile, and save it as model.json."""
+    options = dict(locals())
+    from railrisk.cli import _outputs
+    from railrisk.cli._job import job
+
+    with job("fit", options, f"A model of {segments.name}") as work:
+        fitted = railrisk.fit(work.segments(segments), model=model, **work.fitting())
+        _outputs.model(work, fitted)
+        work.show(fitted.coefficients)

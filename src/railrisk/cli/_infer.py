@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import railrisk
+from railrisk.cli import _options as o
+
+
+def infer(
+    segments: o.Segments,
+    table: o.GrowthTable = None,
+    out: o.Out = Path("results/infer"),
+    no_report: o.NoReport = False,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = None,
+    prior_max: o.PriorMax = None,
+    tolerance: o.Tolerance = None,
+    quantile: o.Quantile = None,
+    draws: o.Draws = None,
+    budget: o.Budget = None,
+    simulator: o.Simulator = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Infer each segment's crack rate from its breaks, by ABC rejection."""
+    options = dict(locals())
+    from railrisk.abc._infer import highest_rates
+    from railrisk.cli import _outputs
+    from railrisk.cli._job import job
+
+    with job("infer", options, f"Crack rates in {segments.name}") as work:
+        rows, growth, sampler = work.segments(segments), work.growth_table(), work.sampler()
+        rates = railrisk.infer(rows, table=growth, sampler=sampler, seed=seed, jobs=jobs)
+        _outputs.rates(work, rows, growth, rates, sampler)
+        columns = ["segment", "rate_mean", "rate_lower", "rate_upper", "flag"]
+        work.show("Highest rates, in cracks per mile-year", highest_rates(rates, 5)[columns])

@@ -1,0 +1,184 @@
+"""What every command does round its work: progress, warnings, summary, page and files."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, TaskID
+from rich.table import Table
+
+from railrisk import __version__
+from railrisk._display import cell_text
+from railrisk._errors import InputError, RailriskWarning
+from railrisk._parallel import progress_listener
+from railrisk.cli._writing import (
+    Writer,
+    file_hash,
+    require_folder,
+    write_all,
+    write_csv,
+    write_json,
+)
+
+if TYPE_CHECKING:
+    from railrisk.abc import Sampler
+    from railrisk.records import Case
+    from railrisk.report._page import Section
+
+RESULTS_FORMAT_VERSION = 1
+
+
+@dataclass
+class Job:
+    """A command gathers its outputs here. They are written only if it succeeds."""
+
+    title: str
+    options: dict[str, Any]
+    settings: dict[str, Any] = field(default_factory=dict)
+    results: dict[str, Any] = field(default_factory=dict)
+    inputs: list[Path] = field(default_factory=list)
+    files: dict[str, Writer] = field(default_factory=dict)
+    shown: list[str | pd.DataFrame] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    synthetic: bool = False
+
+    def segments(self, path: Path, *, counts: bool = True) -> pd.DataFrame:
+        from railrisk.records import read_segments
+
+        reading = {key: self.options[key] for key in ("encoding", "decimal", "sheet")}
+        rows = read_segments(path, counts=counts, **reading)
+        self.inputs.append(path)
+        self.synthetic = bool(rows["segment"].str.startswith("synthetic-").all())
+        return rows
+
+    def case(self, path: Path | None, **changes: dict[str, Any]) -> Case:
+        from railrisk.records import read_case
+
+        case = read_case(path).changed(**changes)
+        self.inputs += [path] if path else []
+        self.settings["case"] = case.model_dump()
+        return case
+
+    def growth_table(self) -> pd.DataFrame:
+        from railrisk.fatigue import read_growth_table
+
+        source = self.options["table"]
+        table = read_growth_table(source)
+        self.inputs += [] if source in (None, "published") else [Path(source)]
+        self.settings["growth_table"] = table
+        return table
+
+    def sampler(self) -> Sampler:
+        from railrisk.abc import Sampler
+
+        given = {key: self.options.get(key) for key in asdict(Sampler())}
+        sampler = Sampler(**{key: value for key, value in given.items() if value is not None})
+        self.settings |= asdict(sampler)
+        return sampler
+
+    def fitting(self) -> dict[str, Any]:
+        """The options that `fit` and `validate` share."""
+        plain = {key: self.options[key] for key in ("covariates", "seed", "jobs")}
+        return plain | {"table": self.growth_table(), "sampler": self.sampler()}
+
+    def save(self, name: str, table: pd.DataFrame) -> None:
+        self.files[name] = partial(write_csv, table)
+
+    def show(self, *items: str | pd.DataFrame) -> None:
+        self.shown += items
+
+    @property
+    def wants_page(self) -> bool:
+        return not self.options["no_report"]
+
+
+@contextmanager
+def job(command: str, options: dict[str, Any], title: str) -> Iterator[Job]:
+    folder = Path(options["out"])
+    require_folder(folder)
+    work = Job(title, options)
+    with warnings.catch_warnings(record=True) as caught, _progress_bars():
+        warnings.simplefilter("always", RailriskWarning)
+        yield work
+    ours = (record for record in caught if issubclass(record.category, RailriskWarning))
+    notes = list(dict.fromkeys(str(record.message) for record in ours))
+    _write(command, work, notes, folder)
+    for note in notes:
+        _console(stderr=True).print(f"Warning: {note}", soft_wrap=True)
+    _print(work, folder)
+
+
+def _write(command: str, work: Job, notes: list[str], folder: Path) -> None:
+    if work.sections:
+        from railrisk.report._page import render
+
+        page = render(work.title, work.sections, notes, synthetic=work.synthetic)
+        work.files["report.html"] = lambda path: path.write_text(page, encoding="utf-8")
+    summary = {
+        "format_version": RESULTS_FORMAT_VERSION,
+        "command": command,
+        "version": __version__,
+        "synthetic": work.synthetic,
+        "seed": work.options.get("seed"),
+        "settings": work.options | work.settings,
+        "inputs": {str(path): {"sha256": file_hash(path)} for path in work.inputs},
+        "files": sorted(work.files),
+        "results": work.results,
+        "warnings": notes,
+    }
+    work.files["summary.json"] = partial(write_json, summary)
+    for path in work.inputs:
+        if path.resolve() in {(folder / name).resolve() for name in work.files}:
+            raise InputError(f"{path}: this input would be overwritten. Choose another --out.")
+    write_all(folder, work.files)
+    if not work.sections:  # an earlier run's page would contradict the new tables
+        (folder / "report.html").unlink(missing_ok=True)
+
+
+def _console(*, stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def _print(work: Job, folder: Path) -> None:
+    console = _console()
+    if work.synthetic:
+        console.print("Synthetic data: these results say nothing about any railroad.")
+    for item in work.shown:
+        if isinstance(item, str):
+            console.print(item, soft_wrap=True)
+            continue
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for name in item.columns:
+            numeric = pd.api.types.is_numeric_dtype(item[name])
+            table.add_column(name, justify="right" if numeric else "left", overflow="fold")
+        for row in item.itertuples(index=False):
+            table.add_row(*map(cell_text, row, item.columns))
+        console.print(table)
+    console.print(f"Wrote {', '.join(work.files)} in {folder}", soft_wrap=True)
+
+
+@contextmanager
+def _progress_bars() -> Iterator[None]:
+    console = _console(stderr=True)
+    bars: dict[str, TaskID] = {}
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+
+        def update(label: str, done: int, total: int) -> None:
+            if label not in bars:
+                bars[label] = progress.add_task(label)
+            progress.update(bars[label], completed=done, total=total)
+
+        token = progress_listener.set(update)
+        try:
+            yield
+        finally:
+            progress_listener.reset(token)

@@ -1,0 +1,43 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Segments = Annotated[Path, Argument(help="Segment table: CSV, TSV, xlsx, xls or Parquet.")]
+CaseFile = Annotated[Path | None, Argument(help="Case file (TOML). Every key has a default.")]
+
+Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
+NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
+Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
+Jobs = Annotated[int | None, Option(min=1, help="Cores to use; all unless set.")]
+Accuracy = Annotated[str, Option(metavar="standard|fine", help="How finely to mesh.")]
+
+Encoding = Annotated[str | None, Option(help="The file's encoding, if the guess is wrong.")]
+Decimal = Annotated[
+    str | None, Option(metavar=".|,", help="The decimal mark, if 1,234 is unclear.")
+]
+Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several hold a table.")]
+
+GrowthTable = Annotated[
+    str | None,
+    Option(metavar="published|FILE", help="Growth table, in place of the finite-element one."),
+]
+ModelName = Annotated[str, Option(metavar="M", help="two-stage, negbin, poisson or zinb.")]
+Covariates = Annotated[
+    str | None,
+    Option(help='Columns, log() and products, as in "log(mgt),rail_age_yr*curvature_deg".'),
+]
+HoldoutFrom = Annotated[
+    int | None, Option(metavar="YEAR", help="Fit on earlier years, and score from this one.")
+]
+
+PriorMax = Annotated[float | None, Option(help="Top of the prior, cracks per mile-year (10).")]
+Tolerance = Annotated[float | None, Option(help="Accept totals this near the observed one (0).")]
+Quantile = Annotated[float | None, Option(help="Instead, accept this share of the simulations.")]
+Draws = Annotated[int | None, Option(help="Accepted draws wanted for each segment (200).")]
+Budget = Annotated[int | None, Option(help="Most simulations for one segment (2,000,000).")]
+Simulator = Annotated[
+    str | None, Option(metavar="fast|cracks", help="'cracks' follows each crack; it is slower.")
+]

@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import railrisk
+from railrisk.cli import _options as o
+
+
+def run(
+    segments: o.Segments,
+    case: Annotated[Path | None, Option(help="Case file (TOML) for the crack.")] = None,
+    table: o.GrowthTable = None,
+    model: o.ModelName = "two-stage",
+    covariates: o.Covariates = None,
+    folds: Annotated[int, Option(help="Groups of segments to cross-validate in.")] = 3,
+    holdout_from: o.HoldoutFrom = None,
+    out: o.Out = Path("results/run"),
+    no_report: o.NoReport = False,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = None,
+    prior_max: o.PriorMax = None,
+    tolerance: o.Tolerance = None,
+    quantile: o.Quantile = None,
+    draws: o.Draws = None,
+    budget: o.Budget = None,
+    simulator: o.Simulator = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Run the whole chain on your segment table."""
+    options = dict(locals())
+    from railrisk.cli import _outputs
+    from railrisk.cli._job import job
+
+    with job("run", options, f"Service failures in {segments.name}") as work:
+        rows, settings, sampler = work.segments(segments), work.case(case), work.sampler()
+        results = railrisk.run(
+            rows,
+            case=settings if case else None,
+            table=None if table is None else work.growth_table(),
+            model=model,
+            covariates=covariates,
+            sampler=sampler,
+            folds=folds,
+            holdout_from=holdout_from,
+            seed=seed,
+            jobs=jobs,
+        )
+        _outputs.chain(work, results, settings, sampler)

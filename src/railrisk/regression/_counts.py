@@ -1,0 +1,139 @@
+"""Poisson, negative-binomial and zero-inflated fits, on statsmodels' likelihoods.
+
+statsmodels' own optimisers can stop short and still report success. Here each fit starts from
+the simpler model's answer, and counts only if Newton's method confirms a maximum. Where the
+best value of a parameter is its boundary, the simpler model is the answer, with a warning.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import expit
+from statsmodels.discrete.count_model import ZeroInflatedNegativeBinomialP, ZeroInflatedPoisson
+from statsmodels.discrete.discrete_model import NegativeBinomial, Poisson
+
+from railrisk._errors import InputError, warn
+from railrisk.regression._design import Design, require_finite_estimates
+
+_LOG_DISPERSION = (-9.0, 7.0)
+_LOGIT_ZERO_SHARE = (-9.0, 7.0)
+_REAL_GAIN = 1e-3  # in log-likelihood
+
+
+@dataclass(frozen=True)
+class CountFit:
+    """On the standardised design. The count's variance is mean + dispersion × mean²."""
+
+    estimates: np.ndarray
+    covariance: np.ndarray
+    log_likelihood: float
+    dispersion: float = 0.0
+    zero_share: float = 0.0
+
+
+def fit_counts(family: str, design: Design, counts: np.ndarray, exposure: np.ndarray) -> CountFit:
+    require_finite_estimates(design, counts)
+    data = {"endog": counts.astype(float), "exog": design.matrix, "offset": np.log(exposure)}
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        fit = poisson = _poisson(data)
+        if poisson is not None and family != "poisson":
+            fit = _negative_binomial(data, poisson)
+        if fit is not None and family == "zinb":
+            fit = _zero_inflated(data, fit)
+    if fit is None:
+        extreme = np.abs(design.matrix[:, 1:]).max(axis=0, initial=0)
+        hint = f" Look for outliers in '{design.terms[extreme.argmax()]}'." if design.terms else ""
+        raise InputError(f"The {family} fit found no maximum.{hint}")
+    if family != "poisson" and fit.dispersion == 0:
+        warn(f"In the {family} fit the counts vary no more than Poisson ones: dispersion is 0.")
+    if family == "zinb" and fit.zero_share == 0:
+        warn("The zinb fit finds no excess of zeros, so it equals the negative binomial.")
+    return fit
+
+
+def _poisson(data: dict[str, np.ndarray]) -> CountFit | None:
+    model = Poisson(**data)
+    start = np.zeros(data["exog"].shape[1])
+    start[0] = np.log(data["endog"].sum() / np.exp(data["offset"]).sum())
+    peak = _newton(model, start, model.hessian)
+    return peak and CountFit(*peak)
+
+
+def _negative_binomial(data: dict[str, np.ndarray], poisson: CountFit) -> CountFit | None:
+    model = NegativeBinomial(**data)
+    model._transparams = False  # the dispersion itself, not its logarithm
+    line = minimize_scalar(
+        lambda log: -model.loglike(np.append(poisson.estimates, np.exp(log))),
+        bounds=_LOG_DISPERSION,
+        options={"xatol": 0.02},
+    )
+    if -line.fun < poisson.log_likelihood + _REAL_GAIN:
+        return poisson
+    peak = _newton(model, np.append(poisson.estimates, np.exp(line.x)), model.hessian)
+    return peak and CountFit(peak[0][:-1], peak[1][:-1, :-1], peak[2], dispersion=peak[0][-1])
+
+
+def _zero_inflated(data: dict[str, np.ndarray], plain: CountFit) -> CountFit:
+    """The best of: no inflation, inflation without dispersion, and both."""
+    best, size = plain, len(plain.estimates)
+    # Excess zeros and dispersion can stand in for each other: start half way between them.
+    odds = max(plain.dispersion / 2, 0.05)
+    start = np.append(np.log(odds), plain.estimates)
+    start[1] += np.log1p(odds)
+    for model, first in (
+        (ZeroInflatedPoisson(**data), start),
+        (ZeroInflatedNegativeBinomialP(**data), np.append(start, odds / (1 + odds))),
+    ):
+        bounds = [_LOGIT_ZERO_SHARE, *[(-50.0, 50.0)] * size, tuple(np.exp(_LOG_DISPERSION))]
+        near = minimize(
+            lambda p, model=model: (-model.loglike(p), -model.score(p)),
+            first,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds[: len(first)],
+            options={"ftol": 1e-11},
+        )
+        if not -near.fun > best.log_likelihood + _REAL_GAIN:
+            continue
+        peak = _newton(model, near.x, lambda p, model=model: _differenced_hessian(model, p))
+        if peak is not None:
+            values, covariance, likelihood = peak
+            main = slice(1, size + 1)
+            extras = values[size + 1 :].sum(), expit(values[0])
+            best = CountFit(values[main], covariance[main, main], likelihood, *extras)
+    return best
+
+
+def _differenced_hessian(model: Any, values: np.ndarray) -> np.ndarray:
+    step, score = 1e-6, model.score(values)
+    slopes = np.array([model.score(values + step * e) - score for e in np.eye(len(values))]) / step
+    return np.asarray((slopes + slopes.T) / 2)
+
+
+def _newton(
+    model: Any, values: np.ndarray, hessian: Any
+) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """Climb to a confirmed maximum: its place, covariance and height. None if there is none."""
+    height = model.loglike(values)
+    for _ in range(100):
+        score, information = model.score(values), -hessian(values)
+        if not (np.isfinite(score).all() and np.isfinite(information).all()):
+            return None
+        curvatures, axes = np.linalg.eigh(information)
+        covariance = (axes / np.abs(curvatures)) @ axes.T
+        step = covariance @ score
+        if score @ step < 1e-7:
+            return (values + step, covariance, float(height)) if curvatures.min() > 0 else None
+        for share in 0.5 ** np.arange(30):
+            trial = model.loglike(values + share * step)
+            if trial >= height - 1e-12 * abs(height):
+                break
+        else:
+            return None
+        values, height = values + share * step, trial
+    return None

@@ -1,0 +1,77 @@
+"""A design matrix that optimisers can work with, or the reason why there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import linprog
+
+from railrisk._errors import InputError
+
+
+@dataclass(frozen=True)
+class Design:
+    """An intercept and standardised terms, with the way back to the terms' own units."""
+
+    terms: Sequence[str]
+    matrix: np.ndarray
+    to_own_units: np.ndarray
+
+    def unscale(
+        self, estimates: np.ndarray, covariance: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Estimates and standard errors in the terms' own units."""
+        back = self.to_own_units
+        return back @ estimates, np.sqrt(np.diag(back @ covariance @ back.T))
+
+
+def standardise(values: np.ndarray, terms: Sequence[str], unit: str) -> Design:
+    """`unit` says what a row of `values` is, for messages."""
+    if len(values) < len(terms) + 2:
+        raise InputError(
+            f"There are {len(values)} {unit}, too few to fit an intercept and {len(terms)} "
+            "covariates. Give more data, or fewer terms with --covariates."
+        )
+    centre, spread = values.mean(axis=0), values.std(axis=0)
+    for term, flat in zip(terms, spread <= 1e-12 * np.abs(centre), strict=True):
+        if flat:
+            raise InputError(
+                f"The covariate '{term}' does not vary between the {unit}, so its effect cannot "
+                "be estimated. Leave it out with --covariates."
+            )
+    matrix = np.column_stack([np.ones(len(values)), (values - centre) / spread])
+    triangle = np.linalg.qr(matrix, mode="r")
+    for index in np.flatnonzero(np.abs(np.diag(triangle)) < 1e-6 * np.sqrt(len(values))):
+        weights = np.linalg.solve(triangle[:index, :index], triangle[:index, index])
+        raise InputError(
+            f"The covariate '{terms[index - 1]}' is fixed by {_involved(terms, weights)}, so "
+            "their effects cannot be told apart. Leave one out with --covariates."
+        )
+    back = np.diag(np.append(1, 1 / spread))
+    back[0, 1:] = -centre / spread
+    return Design(terms, matrix, back)
+
+
+def require_finite_estimates(design: Design, counts: np.ndarray) -> None:
+    """Refuse covariates that set apart a group with no failures: its log rate would be -∞."""
+    if not counts.any():
+        raise InputError("The column 'service_failures' holds no failure, so there is no rate.")
+    free = null_space(np.linalg.qr(design.matrix[counts > 0], mode="r"), rcond=1e-9)
+    if not free.size:
+        return
+    # Seek a direction that changes no row with a failure, and lowers some of the rest.
+    rows = np.unique((design.matrix[counts == 0] @ free).round(9), axis=0)
+    best = linprog(rows.sum(axis=0), A_ub=rows, b_ub=np.full(len(rows), 1e-9), bounds=(-1, 1))
+    if best.success and (rows @ best.x).min() < -1e-4:
+        raise InputError(
+            f"The rows that {_involved(design.terms, free @ best.x)} sets apart have no failures, "
+            "so the effect has no finite estimate. Leave the term out with --covariates."
+        )
+
+
+def _involved(terms: Sequence[str], weights: np.ndarray) -> str:
+    large = np.flatnonzero(np.abs(weights[1:]) > 1e-4 * np.abs(weights).max())
+    return " with ".join(f"'{terms[index]}'" for index in large)

@@ -1,0 +1,97 @@
+"""A fitted model, and its file."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+from scipy import stats
+
+from railrisk._errors import InputError
+from railrisk._files import replacing
+from railrisk.records._documents import Checked
+from railrisk.records._text import decode, read_bytes
+from railrisk.regression._terms import MAX_TERMS, factors_of
+
+MODEL_FORMAT_VERSION = 1
+MODELS = ("two-stage", "negbin", "poisson", "zinb")
+DEFAULT_MODEL = "two-stage"
+
+
+class Term(Checked):
+    """One coefficient, with the range of values that it was fitted on."""
+
+    term: str
+    estimate: float
+    std_error: float = Field(ge=0)
+    lowest: float = 1.0
+    highest: float = 1.0
+
+
+class GrowthRow(Checked):
+    size_mm: float = Field(gt=0)
+    mgt: float = Field(ge=0)
+
+
+class Model(Checked):
+    """What `fit` returns and `predict` takes. The terms give a log rate per mile-year.
+
+    That rate is of cracks for "two-stage", and of failures otherwise. A "zinb" row has no
+    failures with probability `zero_share`, and that rate otherwise.
+    """
+
+    format: Literal["railrisk-model"] = "railrisk-model"
+    format_version: int = MODEL_FORMAT_VERSION
+    model: Literal["two-stage", "negbin", "poisson", "zinb"]
+    period: Literal["year", "month"]
+    terms: tuple[Term, ...] = Field(min_length=1, max_length=MAX_TERMS + 1)
+    dispersion: float = Field(0.0, ge=0)
+    zero_share: float = Field(0.0, ge=0, lt=1)
+    growth_table: tuple[GrowthRow, ...] = ()
+    log_likelihood: float | None = None
+    observed_failures: int = Field(ge=0)
+    fitted_failures: float = Field(ge=0)
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if self.terms[0].term != "intercept":
+            raise ValueError("the first term must be the intercept")
+        for term in self.terms[1:]:
+            factors_of(term.term)
+        sizes = [row.size_mm for row in self.growth_table]
+        if self.model == "two-stage" and (len(sizes) < 2 or sizes != sorted(set(sizes))):
+            raise ValueError("a two-stage model needs its growth table, in order of size")
+        return self
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """`term, estimate, std_error, z, p`, in the covariates' own units."""
+        frame = pd.DataFrame([term.model_dump() for term in self.terms])
+        z = frame["estimate"] / frame["std_error"]
+        return frame[["term", "estimate", "std_error"]].assign(z=z, p=2 * stats.norm.sf(np.abs(z)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        with replacing(Path(path)) as scratch:
+            scratch.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a `model.json`."""
+    text = decode(read_bytes(Path(path)), str(path), quiet=True)
+    try:
+        values = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a model.json from 'railrisk fit' ({error}).") from None
+    if not isinstance(values, dict) or values.get("format") != "railrisk-model":
+        raise InputError(f"{path}: not a model.json from 'railrisk fit'.")
+    if values.get("format_version") != MODEL_FORMAT_VERSION:
+        raise InputError(
+            f"{path}: this release reads model format {MODEL_FORMAT_VERSION}, and the file has "
+            f"{values.get('format_version')!r:.20}. Upgrade railrisk."
+        )
+    return Model.checked(values, str(path))

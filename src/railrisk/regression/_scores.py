@@ -1,0 +1,73 @@
+"""Scores of held-out predictions, and how sure their differences are."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.special import xlogy
+
+BASELINE = "negbin"
+SCORES = ("mae", "rmse", "deviance", "log_score", "top_decile_share")
+_RESAMPLES = 400
+
+
+class Scorer:
+    """Scores one model's predictions, with each segment counted any number of times."""
+
+    def __init__(self, rows: pd.DataFrame, segment: np.ndarray) -> None:
+        seen, mean = rows["observed"].to_numpy(), rows["expected_failures"].to_numpy()
+        exposure = rows["mile_years"].to_numpy()
+        with np.errstate(divide="ignore"):
+            deviance = 2 * (xlogy(seen, seen) - xlogy(seen, mean) - seen + mean)
+        parts = (np.ones(len(rows)), exposure, mean, seen, np.abs(seen - mean))
+        parts += ((seen - mean) ** 2 / exposure, deviance, -rows["log_probability"].to_numpy())
+        self._sums = np.array([np.bincount(segment, part) for part in parts])
+        # Rows that tie share a rank, so that their order cannot help a model.
+        with np.errstate(divide="ignore"):
+            rank = np.unique(-np.log(mean / exposure).round(9), return_inverse=True)[1]
+        # Resampling never moves the worst tenth's edge past the worst 30%, but in a small table.
+        ahead = np.append(0, np.cumsum(np.bincount(rank, exposure)))[rank]
+        near = (ahead < 0.3 * exposure.sum()) | (len(self._sums[0]) < 1000)
+        self._ranked = rank[near], segment[near], exposure[near], seen[near]
+
+    def scores(self, weights: np.ndarray) -> dict[str, float]:
+        used = weights > 0
+        rows, miles, mean, seen, absolute, squared, deviance, log = (
+            self._sums[:, used] @ weights[used]
+        )
+        rank, segment, exposure, failures = self._ranked
+        curve = [
+            np.append(0, np.cumsum(np.bincount(rank, part * weights[segment])))
+            for part in (exposure, failures)
+        ]
+        return {
+            "mean_predicted": mean / miles,
+            "mean_observed": seen / miles,
+            "mae": absolute / miles,
+            "rmse": np.sqrt(squared / miles),
+            "deviance": deviance / rows,
+            "log_score": log / rows,
+            "top_decile_share": np.interp(miles / 10, *curve) / seen if seen else np.nan,
+        }
+
+
+def score_table(predictions: dict[str, pd.DataFrame], rng: np.random.Generator) -> pd.DataFrame:
+    """A row for each model. Differences from the baseline get 90% paired bootstrap intervals."""
+    segment, names = pd.factorize(predictions[BASELINE]["segment"])
+    scorers = {model: Scorer(rows, segment) for model, rows in predictions.items()}
+
+    def evaluate(weights: np.ndarray) -> np.ndarray:
+        each = {model: scorer.scores(weights) for model, scorer in scorers.items()}
+        return np.array([[s[key] - each[BASELINE][key] for key in SCORES] for s in each.values()])
+
+    once = np.ones(len(names))
+    table = pd.DataFrame([{"model": model, **s.scores(once)} for model, s in scorers.items()])
+    picks = (rng.integers(len(names), size=len(names)) for _ in range(_RESAMPLES))
+    resampled = np.array([evaluate(np.bincount(p, minlength=len(names)) * 1.0) for p in picks])
+    differences = evaluate(once)
+    for column, score in enumerate(SCORES):
+        spread = pd.DataFrame(resampled[:, :, column])  # its quantiles pass over NaN
+        table[f"{score}_diff"] = differences[:, column]
+        table[f"{score}_diff_lower"] = spread.quantile(0.05)
+        table[f"{score}_diff_upper"] = spread.quantile(0.95)
+    return table

@@ -1,0 +1,149 @@
+"""Every model on the same held-out rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError
+from railrisk._parallel import map_tasks
+from railrisk._seeds import stream
+from railrisk.abc._infer import Sampler, infer
+from railrisk.fatigue._lookup import read_growth_table
+from railrisk.records._reader import Source
+from railrisk.records._segments import in_order, mile_years, read_segments
+from railrisk.regression._fit import fit_ordered
+from railrisk.regression._model import MODELS
+from railrisk.regression._predict import predicted_counts, prediction_table
+from railrisk.regression._scores import BASELINE, score_table
+from railrisk.regression._terms import Covariates, choose_terms, term_values
+
+DEFAULT_FOLDS = 3
+_MAX_FOLDS = 100
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`scores` has a row for each model, and `predictions` for each model and held-out row."""
+
+    scores: pd.DataFrame
+    predictions: pd.DataFrame
+
+    @property
+    def winner(self) -> str:
+        """The model with the lowest log score; the negative binomial in a tie."""
+        scores = self.scores.set_index("model")["log_score"]
+        return BASELINE if scores[BASELINE] <= scores.min() + 1e-9 else str(scores.idxmin())
+
+
+def validate(
+    segments: Source,
+    *,
+    folds: int | None = None,
+    holdout_from: int | None = None,
+    covariates: Covariates = None,
+    table: Source | None = None,
+    sampler: Sampler | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Validation:
+    """Cross-validate all models, in `folds` (3) groups of whole segments or forward in time.
+
+    `holdout_from` fits on the earlier years and scores that year and the later ones. The other
+    options are those of `fit`.
+    """
+    ordered, growth = in_order(read_segments(segments)), read_growth_table(table)
+    if holdout_from is not None and folds is not None:
+        raise InputError("Give --folds or --holdout-from, not both.")
+    if holdout_from is None:
+        fold = segment_folds(ordered, DEFAULT_FOLDS if folds is None else folds, seed)
+        known = ordered
+    else:
+        fold = future_fold(ordered, holdout_from)
+        known = ordered[fold == 0]
+    terms = choose_terms(ordered, covariates)
+    term_values(ordered, terms)  # refuse a bad cell before the long work
+    # A segment's posterior rests on its own rows alone, so one pass serves all the folds.
+    rates = infer(known, table=growth, sampler=sampler, seed=seed, jobs=jobs)
+    return compare(ordered, fold, terms, growth, rates, seed, jobs)
+
+
+def verdict(validation: Validation) -> str:
+    winner, scores = validation.winner, validation.scores.set_index("model")
+    text = f"The best log score on held-out rows is {winner}'s"
+    if winner == BASELINE:
+        level = scores.index[scores["log_score_diff_lower"] <= 1e-9].drop(BASELINE)
+        return text + (f", with no clear lead over {' or '.join(level)}." if len(level) else ".")
+    clear = scores.loc[winner, "log_score_diff_upper"] < 0
+    return f"{text}, with {'a' if clear else 'no'} clear lead over {BASELINE}."
+
+
+def segment_folds(ordered: pd.DataFrame, folds: int, seed: int) -> np.ndarray:
+    """Each row's fold, from 1."""
+    segment, names = pd.factorize(ordered["segment"])
+    if not 2 <= folds <= min(len(names), _MAX_FOLDS):
+        raise InputError(
+            f"folds must be from 2 to {_MAX_FOLDS}, and no more than the segments "
+            f"({len(names):,} in {ordered.attrs['source']}); it is {folds}."
+        )
+    return np.asarray(stream(seed, "folds").permutation(len(names))[segment] % folds + 1)
+
+
+def future_fold(ordered: pd.DataFrame, year: int) -> np.ndarray:
+    """1 for the rows held out, and 0 for the rows that are only fitted."""
+    first, last = ordered["year"].min(), ordered["year"].max()
+    if not first < year <= last:
+        raise InputError(
+            f"{ordered.attrs['source']}, column 'year': it runs from {first} to {last}, so "
+            f"holding out from {year} leaves nothing to {'fit' if year <= first else 'score'}."
+        )
+    return (ordered["year"] >= year).to_numpy(int)
+
+
+def compare(
+    ordered: pd.DataFrame,
+    fold: np.ndarray,
+    terms: list[str],
+    growth: pd.DataFrame,
+    rates: pd.DataFrame,
+    seed: int,
+    jobs: int | None,
+) -> Validation:
+    work = partial(_held_out, ordered=ordered, fold=fold, terms=terms, growth=growth, rates=rates)
+    parts = map_tasks(work, range(1, fold.max() + 1), jobs=jobs, label="Validating")
+    predictions = {name: pd.concat(p[name] for p in parts).sort_index() for name in MODELS}
+    scores = score_table(predictions, stream(seed, "bootstrap"))
+    return Validation(scores, pd.concat(predictions.values(), ignore_index=True))
+
+
+def _held_out(
+    number: int,
+    ordered: pd.DataFrame,
+    fold: np.ndarray,
+    terms: list[str],
+    growth: pd.DataFrame,
+    rates: pd.DataFrame,
+) -> dict[str, pd.DataFrame]:
+    held = fold == number
+    observed = ordered["service_failures"].to_numpy()[held]
+    tables = {}
+    for name in MODELS:
+        try:
+            model = fit_ordered(name, ordered[~held], terms, growth, rates)
+        except InputError as error:
+            raise InputError(f"{error} (This is with fold {number} held out.)") from None
+        # All rows go in, without counts, so that earlier years' cracks carry forward.
+        counts = predicted_counts(model, ordered.drop(columns="service_failures"))
+        counts = replace(counts, mean=counts.mean[held])
+        rows = prediction_table(ordered[held], counts).assign(
+            model=name,
+            fold=number,
+            observed=observed,
+            mile_years=mile_years(ordered)[held],
+            log_probability=counts.log_probability(observed),
+        )
+        tables[name] = rows.set_axis(np.flatnonzero(held))
+    return tables

@@ -1,0 +1,123 @@
+"""Coefficients, the comparison of models, and the worst segments."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from railrisk.regression._model import Model
+from railrisk.regression._predict import worst_segments
+from railrisk.regression._scores import BASELINE
+from railrisk.regression._validate import Validation, verdict
+from railrisk.report._page import COLOURS, Block, Picture, Section, drawing, listing
+
+_Z_90 = 1.645
+_SCORE_HEADS = {
+    "model": "Model",
+    "mean_predicted": "Mean predicted",
+    "mean_observed": "Mean observed",
+    "mae": "MAE",
+    "rmse": "RMSE",
+    "deviance": "Deviance",
+    "log_score": "Log score",
+    "top_decile_share": "Breaks in worst tenth",
+}
+_WORST_HEADS = {
+    "segment": "Segment",
+    "per_mile_year": "Predicted per mile-year",
+    "expected_failures": "Expected breaks",
+    "observed": "Observed breaks",
+    "held_out": "Held-out prediction per mile-year, best model",
+    "mile_years": "Mile-years",
+    "annual_mgt": "MGT a year",
+}
+
+
+def coefficients_section(model: Model) -> Section:
+    subject = "cracks" if model.model == "two-stage" else "failures"
+    text = (
+        f"The {model.model} model gives the logarithm of {subject} per mile-year. On the rows it "
+        f"was fitted to, it expects {model.fitted_failures:,.0f} breaks, against "
+        f"{model.observed_failures:,} observed. "
+    )
+    if model.model in ("negbin", "zinb"):
+        text += f"Its dispersion is {model.dispersion:.3g}. "
+    if model.model == "zinb":
+        text += f"Its share of excess zeros is {model.zero_share:.3g}. "
+    text += "Coefficients are associations, not causes, and their errors assume independent rows."
+    blocks: list[Block] = [text, listing("In each covariate's own units.", model.coefficients)]
+    if terms := model.terms[1:]:
+        picture = Picture(
+            "Change in the log rate from each covariate's lowest value to its highest, with 90% "
+            "intervals."
+        )
+        with drawing(picture, 1 + 0.28 * len(terms), (1,)) as (axes,):
+            effects = [t.estimate * (t.highest - t.lowest) for t in terms]
+            errors = [_Z_90 * t.std_error * (t.highest - t.lowest) for t in terms]
+            _intervals(axes, [t.term[:40] for t in terms], effects, errors)
+            axes.set_xlabel("Change in log rate")
+        blocks.append(picture)
+    return Section("Coefficients", blocks)
+
+
+def comparison_section(title: str, validation: Validation) -> Section:
+    scores = validation.scores
+    picture = Picture(
+        "Each model's score minus the negative binomial's, with 90% intervals from resampling "
+        "segments. Left of zero is better, except for the share of breaks in the worst tenth."
+    )
+    others = scores[scores["model"] != BASELINE]
+    shown = ("log_score", "deviance", "mae", "top_decile_share")
+    with drawing(picture, 2.1, [1] * len(shown)) as panels:
+        for axes, score in zip(panels, shown, strict=True):
+            low, high = others[f"{score}_diff_lower"], others[f"{score}_diff_upper"]
+            middle = others[f"{score}_diff"]
+            errors = [(middle - low).clip(lower=0), (high - middle).clip(lower=0)]
+            _intervals(axes, others["model"].tolist(), middle, errors)
+            axes.set_title(_SCORE_HEADS[score])
+    differences = scores[["model"]].assign(
+        **{_SCORE_HEADS[score]: _difference_text(scores, score) for score in shown}
+    )
+    return Section(
+        title,
+        [
+            verdict(validation),
+            listing(
+                "Means, MAE and RMSE are per mile-year; deviance and log score per row. MAE "
+                "rewards predicting too little, so judge by the log score, where lower is better.",
+                scores,
+                _SCORE_HEADS,
+            ),
+            picture,
+            listing("Differences from negbin.", differences[scores["model"] != BASELINE]),
+        ],
+    )
+
+
+def worst_section(
+    model: Model,
+    segments: pd.DataFrame,
+    predictions: pd.DataFrame,
+    validation: Validation | None = None,
+) -> Section:
+    worst = worst_segments(segments, predictions, 15)
+    text = f"The segments with the highest rate under the {model.model} model, over all their rows."
+    if validation is not None:
+        best = validation.predictions[validation.predictions["model"] == validation.winner]
+        sums = best.groupby("segment")[["expected_failures", "mile_years"]].sum()
+        worst["held_out"] = worst["segment"].map(sums["expected_failures"] / sums["mile_years"])
+        text += f" Beside it stands {validation.winner}, which scored best in cross-validation."
+    return Section("Worst segments", [text, listing("Service failures.", worst, _WORST_HEADS)])
+
+
+def _difference_text(scores: pd.DataFrame, score: str) -> list[str]:
+    parts = scores[[f"{score}_diff{end}" for end in ("", "_lower", "_upper")]].round(4) + 0.0
+    return [f"{d:+.4f} ({low:+.4f} to {high:+.4f})" for d, low, high in parts.to_numpy()]
+
+
+def _intervals(axes: Any, names: list[str], middles: Any, errors: Any) -> None:
+    axes.errorbar(middles, range(len(names)), xerr=errors, fmt="o", color=COLOURS[0], capsize=3)
+    axes.axvline(0, color="#8794a1", linewidth=0.8)
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)

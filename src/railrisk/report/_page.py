@@ -1,0 +1,85 @@
+"""The one HTML page, and the blocks that it is built from."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from railrisk import __version__
+from railrisk._display import cell_text
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "font.size": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "text.parse_math": False,  # users' names may hold dollar signs
+    "axes.formatter.use_mathtext": False,
+}
+
+
+@dataclass
+class Picture:
+    caption: str
+    png: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    caption: str
+    heads: list[str]
+    rows: list[list[str]]
+    is_text: list[bool]
+
+
+Block = str | Picture | Listing
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+def listing(caption: str, frame: pd.DataFrame, heads: Mapping[str, str] | None = None) -> Listing:
+    """The columns named in `heads`, under those headings; or else all of them."""
+    shown = {k: v for k, v in heads.items() if k in frame} if heads else {k: k for k in frame}
+    columns = [[cell_text(value, name) for value in frame[name]] for name in shown]
+    is_text = [not pd.api.types.is_numeric_dtype(frame[name]) for name in shown]
+    return Listing(caption, list(shown.values()), [*map(list, zip(*columns, strict=True))], is_text)
+
+
+@contextmanager
+def drawing(picture: Picture, height: float, widths: Sequence[float]) -> Iterator[Any]:
+    """Yield a row of axes, and store what is drawn on them in `picture`."""
+    with rc_context(_STYLE):
+        figure = Figure(figsize=(11, height), layout="constrained")
+        yield figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    picture.png = base64.b64encode(buffer.getvalue()).decode()
+
+
+def render(
+    title: str, sections: Sequence[Section], warnings: Sequence[str], *, synthetic: bool
+) -> str:
+    environment = Environment(loader=PackageLoader("railrisk.report", "."), autoescape=True)
+    return environment.get_template("page.html").render(
+        title=title, sections=sections, warnings=warnings, synthetic=synthetic, version=__version__
+    )

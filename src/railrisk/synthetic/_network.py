@@ -1,0 +1,71 @@
+"""A made-up network whose true crack rates are known."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError
+from railrisk._seeds import stream
+from railrisk.abc._simulator import simulate_failures
+from railrisk.records._reader import Source
+from railrisk.regression._terms import term_values
+
+# Our choice, with the signs of the published regression. None is an estimate for a railroad.
+TRUE_COEFFICIENTS = {
+    "intercept": 1.1,
+    "log(mgt)": 0.45,
+    "grinding": -0.35,
+    "temperature_c": -0.06,
+    "rail_weight_lb_yd": -0.025,
+    "speed_mph": 0.0,
+    "tests": 0.02,
+    "geometry_defects": 0.08,
+    "rail_age_yr*curvature_deg": 0.004,
+}
+_HIDDEN_VARIANCE = 0.4  # of a gamma factor on each segment, which no covariate explains
+_FIRST_YEAR = 2011
+
+
+def network(
+    *, segments: int = 3000, years: int = 6, table: Source | None = None, seed: int = 0
+) -> pd.DataFrame:
+    """A synthetic segment table, with breaks from the crack-by-crack simulator.
+
+    Every segment's name begins with "synthetic", and `true_rate` is its cracks per mile-year.
+    """
+    if not (segments >= 1 and years >= 1 and segments * years <= 5_000_000):
+        raise InputError("A synthetic network has from 1 to 5,000,000 rows of segments × years.")
+    rng = stream(seed, "synthetic network")
+    traffic = np.clip(rng.lognormal(np.log(20), 0.8, segments), 1, 120)
+    curved = rng.random(segments) < 0.35
+    fixed = pd.DataFrame(
+        {
+            "segment": [f"synthetic-{number:05d}" for number in range(1, segments + 1)],
+            "length_mi": rng.uniform(0.5, 1.5, segments).round(2),
+            "rail_weight_lb_yd": rng.choice([115, 122, 132, 136, 141], segments),
+            "rail_age_yr": rng.integers(2, 55, segments),
+            "speed_mph": rng.choice([25, 40, 50, 60], segments),
+            "curvature_deg": (curved * rng.uniform(0.5, 5, segments)).round(1),
+            "temperature_c": rng.uniform(5, 21, segments).round(1),
+            "grinding": (rng.random(segments) < 0.5).astype(int),
+            "tests": np.clip(np.ceil(traffic / 15) + rng.integers(0, 3, segments), 1, 8).astype(
+                int
+            ),
+            "geometry_defects": rng.poisson(1.5, segments),
+        }
+    )
+    mgt = (traffic[:, None] * rng.lognormal(0, 0.05, (segments, years))).round(2)
+    typical = fixed.assign(mgt=mgt.mean(axis=1))
+    typical.attrs["source"] = "the synthetic network"
+    (_, intercept), *slopes = TRUE_COEFFICIENTS.items()
+    values = term_values(typical, [term for term, _ in slopes])
+    rates = np.exp(intercept + values @ [slope for _, slope in slopes])
+    rates *= rng.gamma(1 / _HIDDEN_VARIANCE, _HIDDEN_VARIANCE, segments)
+    failures = simulate_failures(rates, mgt, length_mi=fixed["length_mi"], table=table, seed=rng)
+
+    rows = fixed.loc[fixed.index.repeat(years)].reset_index(drop=True)
+    rows.insert(1, "year", np.tile(np.arange(years) + _FIRST_YEAR, segments))
+    rows.insert(3, "mgt", mgt.ravel())
+    rows.insert(4, "service_failures", failures.ravel())
+    return rows.assign(true_rate=np.repeat(rates, years))
