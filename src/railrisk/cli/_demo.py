@@ -14,9 +14,10 @@ def demo(
     options = dict(locals())
     from railrisk.cli import _outputs
     from railrisk.cli._job import job
+    from railrisk.synthetic._network import TRUE_COEFFICIENTS
 
     with job("demo", options, "Service failures on a synthetic network") as work:
         work.synthetic = True
         results = railrisk.demo(seed=seed, jobs=jobs)
         work.save("segments.csv", results.segments)
-        _outputs.chain(work, results, work.case(None), work.sampler())
+        _outputs.chain(work, results, work.case(None), work.sampler(), TRUE_COEFFICIENTS)

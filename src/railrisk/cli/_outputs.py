@@ -65,7 +65,7 @@ def rates(
         work.sections.append(rates_section(segments, table, found, sampler, work.options["seed"]))
 
 
-def model(work: Job, fitted: Model) -> None:
+def model(work: Job, fitted: Model, truth: dict[str, float] | None = None) -> None:
     work.files["model.json"] = fitted.save
     work.save("coefficients.csv", fitted.coefficients)
     work.results |= fitted.model_dump(exclude={"format", "format_version", "terms", "growth_table"})
@@ -73,7 +73,7 @@ def model(work: Job, fitted: Model) -> None:
     if work.wants_page:
         from railrisk.report._models import coefficients_section
 
-        work.sections.append(coefficients_section(fitted))
+        work.sections.append(coefficients_section(fitted, truth))
 
 
 def predictions(
@@ -108,14 +108,16 @@ def validation(work: Job, found: Validation, forward: bool, prefix: str = "") ->
         work.sections.append(comparison_section(title, found))
 
 
-def chain(work: Job, results: Results, case: Case, sampler: Sampler) -> None:
+def chain(
+    work: Job, results: Results, case: Case, sampler: Sampler, truth: dict[str, float] | None = None
+) -> None:
     solved = results.sif is not None and work.options.get("table") is None
     if results.sif is not None:
         crack(work, case, results.sif, results.stress_field)
     growth(work, results.table, case if solved else None)
     work.show("Growth table", results.table)
     rates(work, results.segments, results.table, results.rates, sampler)
-    model(work, results.model)
+    model(work, results.model, truth)
     validation(work, results.validation, forward=False)
     work.save("validation_predictions.csv", results.validation.predictions)
     if results.holdout is not None:

@@ -26,8 +26,8 @@ Positive = Annotated[Number, Field(gt=0)]
 
 class Rail(Checked):
     profile: str = "60E1"
-    youngs_modulus_gpa: Number = Field(200.0, ge=1, le=1000)
-    poisson_ratio: Number = Field(0.3, ge=0, le=0.45)
+    youngs_modulus_gpa: Number = Field(default=200.0, ge=1, le=1000)
+    poisson_ratio: Number = Field(default=0.3, ge=0, le=0.45)
 
 
 class Crack(Checked):
@@ -35,29 +35,29 @@ class Crack(Checked):
     height_mm: Positive = 10.0
     depth_mm: Positive = 15.0
     offset_mm: Number = 0.0
-    tilt_deg: Number = Field(12.5, ge=-90, le=90)
+    tilt_deg: Number = Field(default=12.5, ge=-90, le=90)
 
 
 class Load(Checked):
-    wheel_kn: Number = Field(170.0, ge=0, le=2000)
-    track_modulus_mpa: Number = Field(20.7, ge=0.1, le=1000)
-    axial_stress_mpa: Number = Field(0.0, ge=-2000, le=2000)
+    wheel_kn: Number = Field(default=170.0, ge=0, le=2000)
+    track_modulus_mpa: Number = Field(default=20.7, ge=0.1, le=1000)
+    axial_stress_mpa: Number = Field(default=0.0, ge=-2000, le=2000)
 
 
 class Service(Checked):
-    temperature_c: Number = Field(10.0, ge=-80, le=100)
-    neutral_temperature_c: Number = Field(35.0, ge=-80, le=100)
+    temperature_c: Number = Field(default=10.0, ge=-80, le=100)
+    neutral_temperature_c: Number = Field(default=35.0, ge=-80, le=100)
 
 
 class Fatigue(Checked):
     paris_c_mm_per_cycle: Positive = 2.0e-9
-    paris_m: Number = Field(3.33, gt=0, le=20)
+    paris_m: Number = Field(default=3.33, gt=0, le=20)
     closure: bool = False
 
 
 class TableSettings(Checked):
     widths_mm: tuple[Positive, ...] = Field(
-        (15.0, 25.0, 35.0, 45.0, 55.0), min_length=1, max_length=100
+        default=(15.0, 25.0, 35.0, 45.0, 55.0), min_length=1, max_length=100
     )
     final_size_mm: Positive = 72.5
     tons_per_cycle: Positive | None = None

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ from railrisk.records._formats import Grid, grids, parquet_frame, require_size
 from railrisk.records._table import Table, squash
 from railrisk.records._text import read_bytes
 
-Source = pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 _ROWS_SEARCHED = 100
 
 
@@ -71,12 +71,12 @@ def _find_header(
         except InputError as error:  # perhaps only the wrong delimiter
             failure = failure or error
         scored.append((*best, grid))
-    matches, row, grid = max(scored, key=lambda entry: entry[0], default=(0, 0, None))
-    if grid is None or not matches:
+    if not any(matches for matches, *_ in scored):
         raise failure or InputError(
             f"{source}: no header in the first {_ROWS_SEARCHED} rows. "
             f"Expected columns such as {some(list(dict.fromkeys(names.values())), 6)}."
         )
+    matches, row, grid = max(scored, key=lambda entry: entry[0])
     rivals = [other.sheet for count, _, other in scored if other.sheet and 2 * count > matches]
     if len(rivals) > 1:
         raise InputError(f"{source}: sheets {some(rivals)} all hold such a table. Set --sheet.")

@@ -119,6 +119,10 @@ def _as_text(cell: object) -> str:
         return cell
     if pd.isna(cell) is True:
         return ""
-    if isinstance(cell, float | np.floating) and float(cell).is_integer() and abs(cell) < 1e15:
+    if (
+        isinstance(cell, float | np.floating)
+        and float(cell).is_integer()
+        and abs(float(cell)) < 1e15
+    ):
         return str(int(cell))
     return str(cell)

@@ -43,8 +43,8 @@ def standardise(values: np.ndarray, terms: Sequence[str], unit: str) -> Design:
                 "be estimated. Leave it out with --covariates."
             )
     matrix = np.column_stack([np.ones(len(values)), (values - centre) / spread])
-    triangle = np.linalg.qr(matrix, mode="r")
-    for index in np.flatnonzero(np.abs(np.diag(triangle)) < 1e-6 * np.sqrt(len(values))):
+    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
+    for index in np.flatnonzero(np.abs(np.diag(triangle)) < 1e-6 * np.sqrt(len(values))).tolist():
         weights = np.linalg.solve(triangle[:index, :index], triangle[:index, index])
         raise InputError(
             f"The covariate '{terms[index - 1]}' is fixed by {_involved(terms, weights)}, so "
@@ -74,4 +74,4 @@ def require_finite_estimates(design: Design, counts: np.ndarray) -> None:
 
 def _involved(terms: Sequence[str], weights: np.ndarray) -> str:
     large = np.flatnonzero(np.abs(weights[1:]) > 1e-4 * np.abs(weights).max())
-    return " with ".join(f"'{terms[index]}'" for index in large)
+    return " with ".join(f"'{terms[index]}'" for index in large.tolist())

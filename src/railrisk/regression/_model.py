@@ -50,8 +50,8 @@ class Model(Checked):
     model: Literal["two-stage", "negbin", "poisson", "zinb"]
     period: Literal["year", "month"]
     terms: tuple[Term, ...] = Field(min_length=1, max_length=MAX_TERMS + 1)
-    dispersion: float = Field(0.0, ge=0)
-    zero_share: float = Field(0.0, ge=0, lt=1)
+    dispersion: float = Field(default=0.0, ge=0)
+    zero_share: float = Field(default=0.0, ge=0, lt=1)
     growth_table: tuple[GrowthRow, ...] = ()
     log_likelihood: float | None = None
     observed_failures: int = Field(ge=0)

@@ -19,8 +19,8 @@ class Scorer:
         exposure = rows["mile_years"].to_numpy()
         with np.errstate(divide="ignore"):
             deviance = 2 * (xlogy(seen, seen) - xlogy(seen, mean) - seen + mean)
-        parts = (np.ones(len(rows)), exposure, mean, seen, np.abs(seen - mean))
-        parts += ((seen - mean) ** 2 / exposure, deviance, -rows["log_probability"].to_numpy())
+        parts = [np.ones(len(rows)), exposure, mean, seen, np.abs(seen - mean)]
+        parts += [(seen - mean) ** 2 / exposure, deviance, -rows["log_probability"].to_numpy()]
         self._sums = np.array([np.bincount(segment, part) for part in parts])
         # Rows that tie share a rank, so that their order cannot help a model.
         with np.errstate(divide="ignore"):
@@ -36,7 +36,7 @@ class Scorer:
             self._sums[:, used] @ weights[used]
         )
         rank, segment, exposure, failures = self._ranked
-        curve = [
+        ranked_miles, ranked_failures = [
             np.append(0, np.cumsum(np.bincount(rank, part * weights[segment])))
             for part in (exposure, failures)
         ]
@@ -47,7 +47,9 @@ class Scorer:
             "rmse": np.sqrt(squared / miles),
             "deviance": deviance / rows,
             "log_score": log / rows,
-            "top_decile_share": np.interp(miles / 10, *curve) / seen if seen else np.nan,
+            "top_decile_share": np.interp(miles / 10, ranked_miles, ranked_failures) / seen
+            if seen
+            else np.nan,
         }
 
 

@@ -75,9 +75,9 @@ def verdict(validation: Validation) -> str:
     winner, scores = validation.winner, validation.scores.set_index("model")
     text = f"The best log score on held-out rows is {winner}'s"
     if winner == BASELINE:
-        level = scores.index[scores["log_score_diff_lower"] <= 1e-9].drop(BASELINE)
+        level = scores.index[scores["log_score_diff_lower"] <= 1e-4].drop(BASELINE)
         return text + (f", with no clear lead over {' or '.join(level)}." if len(level) else ".")
-    clear = scores.loc[winner, "log_score_diff_upper"] < 0
+    clear = scores.loc[winner, "log_score_diff_upper"] < -1e-4
     return f"{text}, with {'a' if clear else 'no'} clear lead over {BASELINE}."
 
 

@@ -34,7 +34,7 @@ _WORST_HEADS = {
 }
 
 
-def coefficients_section(model: Model) -> Section:
+def coefficients_section(model: Model, truth: dict[str, float] | None = None) -> Section:
     subject = "cracks" if model.model == "two-stage" else "failures"
     text = (
         f"The {model.model} model gives the logarithm of {subject} per mile-year. On the rows it "
@@ -46,7 +46,10 @@ def coefficients_section(model: Model) -> Section:
     if model.model == "zinb":
         text += f"Its share of excess zeros is {model.zero_share:.3g}. "
     text += "Coefficients are associations, not causes, and their errors assume independent rows."
-    blocks: list[Block] = [text, listing("In each covariate's own units.", model.coefficients)]
+    coefficients = model.coefficients
+    if truth:
+        coefficients["synthetic truth"] = coefficients["term"].map(truth)
+    blocks: list[Block] = [text, listing("In each covariate's own units.", coefficients)]
     if terms := model.terms[1:]:
         picture = Picture(
             "Change in the log rate from each covariate's lowest value to its highest, with 90% "
@@ -113,7 +116,7 @@ def worst_section(
 
 def _difference_text(scores: pd.DataFrame, score: str) -> list[str]:
     parts = scores[[f"{score}_diff{end}" for end in ("", "_lower", "_upper")]].round(4) + 0.0
-    return [f"{d:+.4f} ({low:+.4f} to {high:+.4f})" for d, low, high in parts.to_numpy()]
+    return [f"{d:+.4f} ({low:+.4f}\u00a0to\u00a0{high:+.4f})" for d, low, high in parts.to_numpy()]
 
 
 def _intervals(axes: Any, names: list[str], middles: Any, errors: Any) -> None:

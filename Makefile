@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint setup
+
+demo: setup
+	$(BIN)/railrisk demo --out results/demo
+
+test: setup
+	$(BIN)/python -m pytest
+
+lint: setup .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+setup: .venv/.installed
+	@sh scripts/gmsh-libraries.sh $(BIN)/python
+
+.venv/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("railrisk needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	@$(PYTHON) -m venv .venv || { echo "On Debian and Ubuntu, run: sudo apt-get install python3-venv"; exit 1; }
+	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	@touch $@
+
+.venv/.lint: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[lint]'
+	@touch $@

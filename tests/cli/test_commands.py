@@ -1,0 +1,136 @@
+import hashlib
+import json
+import os
+import subprocess
+import sys
+
+import meshio
+import pandas as pd
+import pytest
+
+from railrisk.cli import _job
+from railrisk.records import read_segments
+from tests.oracles import count_table
+
+COLUMNS = {
+    "sif.csv": "wheel_mm angle_deg k1_mpa_sqrt_m k2_mpa_sqrt_m k3_mpa_sqrt_m",
+    "table.csv": "size_mm delta_k_mpa_sqrt_m final_size_mm cycles mgt",
+    "rates.csv": "segment rate_mean rate_lower rate_upper accepted simulations",
+    "coefficients.csv": "term estimate std_error z p",
+    "predictions.csv": "segment year expected_failures per_mile_year lower upper",
+    "scores.csv": "model mean_predicted mean_observed mae rmse deviance log_score top_decile_share",
+}
+
+
+@pytest.fixture
+def segments(tmp_path):
+    count_table(400, seed=1, dispersion=1).to_csv(tmp_path / "segments.csv", index=False)
+    return tmp_path / "segments.csv"
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_demo_writes_every_file_and_says_that_it_is_synthetic(mesher, command, tmp_path):
+    assert command("demo", "--out", tmp_path)[0] == 0
+    for name, columns in COLUMNS.items():
+        assert list(pd.read_csv(tmp_path / name))[: len(columns.split())] == columns.split()
+    assert "stress_mpa" in meshio.read(tmp_path / "model.vtu").point_data
+    assert json.loads((tmp_path / "summary.json").read_text())["synthetic"]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("Synthetic data", "Tilt 77.5°", "Why the gap?"))
+    assert page.count("<img") == page.count('src="data:image/png') >= 7
+
+
+def test_stages_run_alone_and_agree_with_the_chain(command, segments, tmp_path):
+    assert command("table", "--published", "--out", tmp_path / "table")[0] == 0
+    table = ("--table", tmp_path / "table" / "table.csv")
+    for name in ("run", "infer", "fit", "validate"):
+        assert command(name, segments, *table, "--seed", 4, "--out", tmp_path / name)[0] == 0
+    assert (
+        command("predict", tmp_path / "fit/model.json", segments, "--out", tmp_path / "predict")[0]
+        == 0
+    )
+    for name in (
+        "infer/rates.csv",
+        "fit/coefficients.csv",
+        "validate/scores.csv",
+        "predict/predictions.csv",
+    ):
+        assert (tmp_path / name).read_text() == (tmp_path / "run" / name.split("/")[1]).read_text()
+    summary = json.loads((tmp_path / "infer" / "summary.json").read_text())
+    assert summary["seed"] == 4
+    assert (
+        summary["inputs"][str(segments)]["sha256"]
+        == hashlib.sha256(segments.read_bytes()).hexdigest()
+    )
+
+
+def test_bad_input_exits_2_with_one_message_and_leaves_results_whole(command, segments, tmp_path):
+    out = tmp_path / "out"
+    command("infer", segments, "--no-report", "--out", out)
+    before = contents(out)
+    assert set(before) == {"rates.csv", "summary.json"}
+    segments.write_text(segments.read_text() + "late,2011,1,many,3,0\n")
+    code, message = command("infer", segments, "--out", out)
+    assert (code, message) == (
+        2,
+        f"Error: {segments}, row 402, column 'mgt': 'many' is not a number.\n",
+    )
+    assert contents(out) == before
+
+
+def test_a_failure_while_writing_leaves_results_whole(command, tmp_path, monkeypatch):
+    def disk_full(*_):
+        raise OSError(28, "No space left on device")
+
+    command("table", "--published", "--out", tmp_path)
+    before = contents(tmp_path)
+    monkeypatch.setattr(_job, "write_json", disk_full)
+    assert command("table", "--published", "--paris-m", 3, "--out", tmp_path)[0] == 1
+    assert contents(tmp_path) == before
+
+
+def test_users_text_stays_text(command, tmp_path):
+    names = ["=1+1", "<script>alert(1)</script>", r"$\frac$", "[/bold]", "@a", "-12", "Łódź"]
+    rows = count_table(7, seed=2).assign(segment=names, service_failures=range(7))
+    rows.to_csv(tmp_path / "in.csv", index=False)
+    assert command("infer", tmp_path / "in.csv", "--out", tmp_path)[0] == 0
+    assert "<script>" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    written = pd.read_csv(tmp_path / "rates.csv", dtype=str)
+    assert set(written.segment) == {"'=1+1", "'@a", *names[1:4], *names[5:]}
+    again = read_segments(written.assign(year=2011, mgt=1, length_mi=1))
+    assert set(again.segment) == set(names)
+
+
+def test_help_imports_nothing_heavy():
+    shown = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "railrisk", "--help"],
+        capture_output=True,
+        text=True,
+    )
+    assert "validate" in shown.stdout
+    assert not any(name in shown.stderr for name in ("numpy", "pandas", "gmsh", "pydantic"))
+
+
+def test_without_gmsh_the_chain_runs_and_meshing_names_the_cure(segments, tmp_path):
+    (tmp_path / "gmsh.py").write_text(
+        "raise OSError('libGLU.so.1: cannot open shared object file')"
+    )
+    environment = os.environ | {
+        "PYTHONPATH": str(tmp_path),
+        "RAILRISK_CACHE": str(tmp_path / "cache"),
+    }
+
+    def run(*arguments):
+        line = [sys.executable, "-m", "railrisk", *arguments, "--out", tmp_path / "out"]
+        return subprocess.run(line, capture_output=True, text=True, env=environment)
+
+    refused = run("sif")
+    assert refused.returncode == 1
+    assert "apt-get install libglu1-mesa" in refused.stderr
+    assert "Traceback" not in refused.stderr
+    finished = run("run", segments)
+    assert finished.returncode == 0
+    assert "stored finite-element growth table is used" in finished.stderr

@@ -1,0 +1,96 @@
+"""Closed forms and plain re-implementations. Nothing here calls railrisk."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.path import Path
+from scipy import sparse
+from scipy.special import ellipe, ellipk
+
+MODES = ["k1_mpa_sqrt_m", "k2_mpa_sqrt_m", "k3_mpa_sqrt_m"]
+# Published properties of 60E1.
+AREA_MM2, INERTIA_MM4, CENTROID_MM, HEIGHT_MM = 7670.0, 3038.3e4, 80.92, 172.0
+
+
+def ellipse_intensities(width_mm, height_mm, normal_mpa, shear_mpa, angles_deg, nu=0.3):
+    """Irwin's K_I, and Kassir and Sih's K_II and K_III for shear along the minor axis."""
+    t = np.radians(angles_deg)
+    ratio = min(height_mm / width_mm, 1 - 1e-7)
+    k2 = 1 - ratio**2
+    d = (np.sin(t) ** 2 + ratio**2 * np.cos(t) ** 2) ** 0.25
+    c = (k2 + nu * ratio**2) * ellipe(k2) - nu * ratio**2 * ellipk(k2)
+    root = np.sqrt(np.pi * height_mm / 2000)
+    return np.array(
+        [
+            normal_mpa * root * d / ellipe(k2),
+            shear_mpa * root * k2 * np.sin(t) / (c * d),
+            -shear_mpa * root * (1 - nu) * k2 * ratio * np.cos(t) / (c * d),
+        ]
+    )
+
+
+def tilted_ellipse_in_tension(width_mm, height_mm, tilt_deg, angles_deg, nu=0.3):
+    """K for 1 MPa along the rail."""
+    cos, sin = np.cos(np.radians(tilt_deg)), np.sin(np.radians(tilt_deg))
+    return ellipse_intensities(width_mm, height_mm, cos * cos, sin * cos, angles_deg, nu)
+
+
+def break_chances(mgt, sizes, lives):
+    """[birth period, break period], by walking each of the 61 sizes through the record."""
+    chances = np.zeros((len(mgt), len(mgt)))
+    for birth in range(len(mgt)):
+        for size in range(15, 76):
+            carried = 0
+            for period in range(birth, len(mgt)):
+                carried += mgt[period]
+                if size >= 55 or carried > np.interp(size, sizes, lives):
+                    chances[birth, period] += 1 / 61
+                    break
+    return chances
+
+
+def segment_rows(name, mgt, failures, length_mi=1.0):
+    return pd.DataFrame(
+        {
+            "segment": name,
+            "year": 2011 + np.arange(len(mgt)),
+            "length_mi": length_mi,
+            "mgt": mgt,
+            "service_failures": failures,
+        }
+    )
+
+
+def count_table(rows, seed, dispersion=0.0, zero_share=0.0, intercept=-2.0):
+    """Synthetic counts with log rate = intercept + 0.6 log(mgt) - 0.05 temperature."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(
+        {
+            "segment": [f"s{i // 2:05d}" for i in range(rows)],
+            "year": 2011 + np.arange(rows) % 2,
+            "length_mi": rng.uniform(0.2, 3, rows),
+            "mgt": rng.uniform(2, 80, rows),
+            "temperature_c": rng.uniform(0, 25, rows),
+        }
+    )
+    mean = table.length_mi * np.exp(intercept - 0.05 * table.temperature_c) * table.mgt**0.6
+    if dispersion:
+        mean = mean * rng.gamma(1 / dispersion, dispersion, rows)
+    return table.assign(service_failures=rng.poisson(mean) * (rng.random(rows) >= zero_share))
+
+
+def flexure_shear_stress(polygon, x_mm, y_mm, step=0.5):
+    """τ_zy per N of shear for ν = 0: Saint-Venant's flexure problem, by finite differences."""
+    x, y = np.meshgrid(np.arange(-80, 80, step), np.arange(0, 200, step) + step / 2, indexing="ij")
+    inside = Path(polygon).contains_points(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+    number = np.cumsum(inside).reshape(x.shape) - 1
+    across, up = inside[1:] & inside[:-1], inside[:, 1:] & inside[:, :-1]
+    pairs = np.hstack(
+        [[number[1:][across], number[:-1][across]], [number[:, 1:][up], number[:, :-1][up]]]
+    )
+    links = sparse.coo_array((np.ones(pairs.shape[1]), pairs), shape=(inside.sum(),) * 2)
+    lever = y[inside] - y[inside].mean()
+    potential = np.zeros(inside.sum())
+    laplacian = sparse.csgraph.laplacian(links + links.T).tocsc()
+    potential[1:] = sparse.linalg.spsolve(laplacian[1:, 1:], (lever / (lever @ lever))[1:])
+    i, j = round((x_mm + 80) / step), round(y_mm / step)
+    return (potential[number[i, j]] - potential[number[i, j - 1]]) / step
