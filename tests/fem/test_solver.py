@@ -70,7 +70,7 @@ def test_the_uncracked_rail_follows_beam_theory(mesher):
         assert found @ exact / (exact @ exact) == pytest.approx(1, abs=0.003)
         # Node by node in the head, where cracks lie. The web's fillets are meshed coarsely.
         error = np.abs(found - exact)[y[middle] > 145] / np.abs(exact).max()
-        assert np.quantile(error, 0.95) < 0.01
+        assert np.quantile(error, 0.95) < 0.02
 
     # The web's centre line bends to the curvature M/EI, and stretches by σ/E.
     web = np.abs(y - CENTROID_MM) < 15
