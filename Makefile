@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint setup
+.PHONY: demo test lint data setup
 
 demo: setup
 	$(BIN)/railrisk demo --out results/demo
@@ -13,6 +13,9 @@ lint: setup .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+data: setup
+	$(BIN)/python scripts/regenerate.py
 
 setup: .venv/.installed
 	@sh scripts/gmsh-libraries.sh $(BIN)/python

@@ -17,7 +17,7 @@ from railrisk._errors import (
 if TYPE_CHECKING:
     from railrisk._chain import Results, demo, run
     from railrisk.abc import infer
-    from railrisk.fatigue import table
+    from railrisk.fatigue import fit_law, grow, table
     from railrisk.fem import sif
     from railrisk.regression import fit, predict, validate
 
@@ -31,6 +31,8 @@ __all__ = [
     "Results",
     "demo",
     "fit",
+    "fit_law",
+    "grow",
     "infer",
     "predict",
     "run",
@@ -41,7 +43,7 @@ __all__ = [
 _HOMES = {
     "_chain": ("Results", "demo", "run"),
     "abc": ("infer",),
-    "fatigue": ("table",),
+    "fatigue": ("fit_law", "grow", "table"),
     "fem": ("sif",),
     "meshes": (),
     "records": (),

@@ -46,4 +46,5 @@ def _solver_fingerprint() -> str:
     """Hash the mesher's and solver's source, so that no fix is hidden by an old result."""
     root = Path(__file__).parent
     sources = sorted(path for name in ("meshes", "fem") for path in (root / name).glob("*.py"))
+    sources.append(root / "fatigue" / "_family.py")
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -6,7 +6,18 @@ import typer
 
 from railrisk import __version__
 from railrisk._errors import InputError, RailriskError
-from railrisk.cli import _demo, _fit, _infer, _predict, _run, _sif, _table, _validate
+from railrisk.cli import (
+    _demo,
+    _fit,
+    _fit_law,
+    _grow,
+    _infer,
+    _predict,
+    _run,
+    _sif,
+    _table,
+    _validate,
+)
 
 __all__ = ["main"]
 
@@ -22,6 +33,8 @@ for command in (
     _run.run,
     _sif.sif,
     _table.table,
+    _grow.grow,
+    _fit_law.fit_law,
     _infer.infer,
     _fit.fit,
     _predict.predict,

@@ -51,11 +51,13 @@ class Job:
     sections: list[Section] = field(default_factory=list)
     synthetic: bool = False
 
+    def reading(self) -> dict[str, Any]:
+        return {key: self.options[key] for key in ("encoding", "decimal", "sheet")}
+
     def segments(self, path: Path, *, counts: bool = True) -> pd.DataFrame:
         from railrisk.records import read_segments
 
-        reading = {key: self.options[key] for key in ("encoding", "decimal", "sheet")}
-        rows = read_segments(path, counts=counts, **reading)
+        rows = read_segments(path, counts=counts, **self.reading())
         self.inputs.append(path)
         self.synthetic = bool(rows["segment"].str.startswith("synthetic-").all())
         return rows
@@ -64,7 +66,7 @@ class Job:
         from railrisk.records import read_case
 
         case = read_case(path).changed(**changes)
-        self.inputs += [path] if path else []
+        self.inputs += [file for file in (path, case.rail.profile_file) if file]
         self.settings["case"] = case.model_dump()
         return case
 

@@ -26,6 +26,7 @@ def crack(work: Job, case: Case, sif: pd.DataFrame, field: meshio.Mesh) -> None:
     work.files["model.vtu"] = field.write
     work.results |= {
         "modes_mpa_sqrt_m": mode_extremes(sif),
+        "error_mpa_sqrt_m": sif["error_mpa_sqrt_m"].max(),
         "unknowns": field.points.size,
         "model_vtu_wheel_mm": field.field_data["wheel_mm"][0],
     }

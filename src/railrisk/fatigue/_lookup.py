@@ -38,4 +38,6 @@ def read_growth_table(source: Source | None = None) -> pd.DataFrame:
             f"mm, but the simulator needs lives from {SMALLEST_MM} to {BREAKING_MM} mm."
         )
     columns = {name: table.numbers(name) if name in table else np.nan for name in _COLUMNS}
+    if "error_mpa_sqrt_m" in table:
+        columns["error_mpa_sqrt_m"] = table.numbers("error_mpa_sqrt_m")
     return pd.DataFrame(columns).sort_values("size_mm", ignore_index=True)

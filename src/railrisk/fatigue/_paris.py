@@ -1,23 +1,9 @@
-"""Paris' law, da/dN = C ΔK^m, and the ΔK of a wheel's pass."""
+"""The integral of a growth law over crack size."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.integrate import quad
-from scipy.interpolate import PchipInterpolator
 from scipy.special import exprel
-
-
-def equivalent_range(history: np.ndarray, poisson_ratio: float, *, closure: bool) -> np.ndarray:
-    """One ΔK for each angle, from K shaped (time, mode, angle).
-
-    The modes' ranges add by the energy that they release. With `closure`, only the open part
-    of mode I counts. The faces slide without friction either way.
-    """
-    if closure:
-        history = np.maximum(history, np.array([0, -np.inf, -np.inf])[:, None])
-    opening, sliding, tearing = np.ptp(history, axis=0)
-    return np.asarray(np.sqrt(opening**2 + sliding**2 + tearing**2 / (1 - poisson_ratio)))
 
 
 def power_integral(start: np.ndarray, end: float, exponent: float) -> np.ndarray:
@@ -34,6 +20,10 @@ def cycles_to_grow(
     Between sizes, log ΔK is a shape-preserving cubic in log size. Beyond the last, ΔK grows as
     the square root of size, as for a crack that keeps its shape.
     """
+    # These are slow to load, and `grow` does not need them.
+    from scipy.integrate import quad
+    from scipy.interpolate import PchipInterpolator
+
     last = power_integral(np.ones(1), final_size / sizes[-1], paris_m / 2)[0]
     steps = [last * sizes[-1] / delta_k[-1] ** paris_m]
     if len(sizes) > 1:

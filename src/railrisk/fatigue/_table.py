@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError
 from railrisk._parallel import map_tasks
-from railrisk._units import KN_PER_SHORT_TON, MM_PER_M
-from railrisk.fatigue._paris import cycles_to_grow, equivalent_range, power_integral
+from railrisk._units import MM_PER_M
+from railrisk.fatigue._law import Law, law_of, warn_of_unused_constants
+from railrisk.fatigue._paris import cycles_to_grow, power_integral
 from railrisk.records._case import Case, CaseSource, read_case
+
+if TYPE_CHECKING:
+    from railrisk.fem._loading import Loading
 
 # Ghofrani, Yousefianmoghadam, He and Stavridis (2019): intensity in MPa√m by width in mm.
 PUBLISHED_INTENSITIES = {15.0: 34.5, 25.0: 35.5, 35.0: 43.3, 45.0: 45.2, 55.0: 44.0}
@@ -60,38 +66,75 @@ def published_table(case: Case) -> pd.DataFrame:
     widths = _widths(case)
     if not set(widths) <= PUBLISHED_INTENSITIES.keys():
         raise InputError("The published table has widths of 15, 25, 35, 45 and 55 mm only.")
-    if case.fatigue.closure:
-        raise InputError("Closure cannot apply to the published intensities, which are ranges.")
+    plain = law_of(Case(), in_service=False)
+    law = law_of(case, in_service=False)
+    if (
+        replace(
+            law, c_mm_per_cycle=plain.c_mm_per_cycle, m=plain.m, poisson_ratio=plain.poisson_ratio
+        )
+        != plain
+    ):
+        raise InputError(
+            "The published formula is plain Paris' law: of [fatigue], it takes C and m only."
+        )
     intensity = np.array([PUBLISHED_INTENSITIES[width] for width in widths])
-    law = case.fatigue
-    span = power_integral(widths / MM_PER_M, case.table.final_size_mm / MM_PER_M, law.paris_m / 2)
-    cycles = span / (law.paris_c_mm_per_cycle * intensity**law.paris_m)
+    span = power_integral(widths / MM_PER_M, case.table.final_size_mm / MM_PER_M, law.m / 2)
+    cycles = span / (law.c_mm_per_cycle * intensity**law.m)
     return _rows(case, intensity, cycles, case.table.tons_per_cycle or PUBLISHED_TONS_PER_CYCLE)
 
 
 def computed_table(case: Case, accuracy: str, jobs: int | None) -> pd.DataFrame:
     # The mesh and solver packages load only for those who need them.
-    from railrisk.fem._sif import intensity_history, problem_of
+    from railrisk.fem._loading import loading_of, warn_of_unused_keys
+    from railrisk.fem._passage import Passage
+    from railrisk.fem._sif import problem_of, response_of, steady_on, total_intensities
     from railrisk.fem._unit_solve import solve_unit_loads
 
-    if case.load.wheel_kn == 0:
+    loading, law = loading_of(case, in_service=False), law_of(case, in_service=False)
+    if not loading.vehicles[0].wheel_n:
         raise InputError("With wheel_kn = 0 no load varies, so no crack grows.")
-    widths, law = _solved_widths(case), case.fatigue
-    problems = [problem_of(case.changed(crack={"width_mm": w}), accuracy) for w in widths]
+    warn_of_unused_keys(case, in_service=False)
+    warn_of_unused_constants(case, law)
+    widths = _solved_widths(case)
+    problems = [problem_of(case.changed(crack={"width_mm": w}), loading, accuracy) for w in widths]
     # The widest cracks take longest, so they go first.
     solutions = map_tasks(solve_unit_loads, problems[::-1], jobs=jobs, label="Solving cracks")
-    histories = [intensity_history(case, solution) for solution in solutions[::-1]]
-    delta_k = np.array(
-        [equivalent_range(k, case.rail.poisson_ratio, closure=law.closure).max() for k in histories]
-    )
+    passages = [Passage(loading, vehicle) for vehicle in loading.vehicles]
+    rows = []
+    for width, problem, solution in zip(widths, problems, solutions[::-1], strict=True):
+        response, steady = (
+            response_of(problem, loading, solution),
+            steady_on(problem.crack, loading),
+        )
+        histories = [total_intensities(passage, response, steady) for passage in passages]
+        by_domain = [_worst_place(law, loading, k) for k in zip(*histories, strict=True)]
+        (delta_k, advance), ranges = by_domain[0], [found[0] for found in by_domain]
+        if advance == 0:
+            raise InputError(
+                f"A crack {width:g} mm wide does not grow: no cycle passes the threshold."
+            )
+        # The ΔK that would do the same damage in one cycle an axle under Paris' law.
+        as_paris = (advance / law.c_mm_per_cycle) ** (1 / law.m)
+        rows.append((delta_k, as_paris, np.ptp(ranges) + problem.density.error * delta_k))
+    delta_k, as_paris, error = np.array(rows).T
     final = case.table.final_size_mm
-    cycles = cycles_to_grow(widths / 2, delta_k, final / 2, law.paris_c_mm_per_cycle, law.paris_m)
+    cycles = cycles_to_grow(widths / 2, as_paris, final / 2, law.c_mm_per_cycle, law.m)
+    tons = case.table.tons_per_cycle or loading.tons_per_pass / loading.axles_per_pass
     asked = np.isin(widths, case.table.widths_mm)
-    return _rows(case, delta_k[asked], cycles[asked], tons_per_axle(case))
+    return _rows(case, delta_k[asked], cycles[asked], tons).assign(error_mpa_sqrt_m=error[asked])
 
 
-def tons_per_axle(case: Case) -> float:
-    return case.table.tons_per_cycle or 2 * case.load.wheel_kn / KN_PER_SHORT_TON
+def _worst_place(
+    law: Law, loading: Loading, histories: Sequence[np.ndarray]
+) -> tuple[float, float]:
+    """The largest ΔK on the front, and the fastest growth in mm an axle."""
+    delta_k, advance = 0.0, np.zeros(histories[0].shape[-1])
+    for vehicle, history in zip(loading.vehicles, histories, strict=True):
+        for angle, k in enumerate(np.moveaxis(law.effective(history), -1, 0)):
+            cycles = law.cycles(k, count=vehicle.length_mm is not None)
+            delta_k = max(delta_k, cycles[0, 0])
+            advance[angle] += vehicle.share * law.advance_mm(cycles)
+    return delta_k, advance.max() / loading.axles_per_pass
 
 
 def _solved_widths(case: Case) -> np.ndarray:

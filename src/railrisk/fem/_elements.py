@@ -16,6 +16,7 @@ from skfem import ElementTetP2
 from skfem.quadrature import get_quadrature
 
 from railrisk._errors import ComputationError
+from railrisk.fem._material import lame_constants
 
 # scikit-fem's rules of 4 and 24 points. Those between have negative weights, or points on the
 # edges, where a quarter-point element's Jacobian is zero.
@@ -30,12 +31,6 @@ class Quadrature:
     values: np.ndarray  # point, node
     gradients: np.ndarray  # element, point, node, axis
     volumes: np.ndarray  # element, point
-
-
-def lame_constants(poisson_ratio: float) -> tuple[float, float]:
-    """λ and μ for a Young's modulus of 1. Stresses under given loads do not depend on it."""
-    shear = 0.5 / (1 + poisson_ratio)
-    return 2 * shear * poisson_ratio / (1 - 2 * poisson_ratio), shear
 
 
 def quadrature(elements: np.ndarray, order: int) -> Quadrature:

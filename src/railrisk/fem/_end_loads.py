@@ -6,6 +6,9 @@ import numpy as np
 from skfem import Basis, ElementTriP2, LinearForm, MeshTri2, condense, solve
 from skfem.models.poisson import laplace
 
+from railrisk.fem._cholesky import Cholesky
+from railrisk.fem._elements import element_stiffness
+
 # Per MPa of axial tension; per N·mm of sagging moment; per N of shear, the moment's slope along
 # z, with no moment at z = 0.
 END_LOADS = ("axial", "moment", "shear")
@@ -42,8 +45,12 @@ def end_loads(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return forces
 
 
-def pin(points: np.ndarray, cells: np.ndarray, matrices: np.ndarray) -> None:
-    """Add six springs at one end. The loads balance, so the springs carry next to nothing."""
+def pinned_factors(points: np.ndarray, cells: np.ndarray, poisson_ratio: float) -> Cholesky:
+    """The factored stiffness for a Young's modulus of 1 MPa, with six springs at one end.
+
+    Every load balances itself, so the springs carry next to nothing.
+    """
+    matrices = element_stiffness(points, cells, poisson_ratio)
     end = np.flatnonzero(points[:, 2] < points[:, 2].min() + 1e-6)
     x, y = points[end, 0], points[end, 1]
     left, right, top = end[np.argmin(x + y)], end[np.argmax(x - y)], end[np.argmax(y)]
@@ -51,6 +58,7 @@ def pin(points: np.ndarray, cells: np.ndarray, matrices: np.ndarray) -> None:
         element, local = np.argwhere(cells == node)[0]
         for axis in axes:
             matrices[element, 3 * local + axis, 3 * local + axis] *= 2
+    return Cholesky(points, cells, matrices)
 
 
 def _unit_bending_stress(basis: Basis) -> np.ndarray:

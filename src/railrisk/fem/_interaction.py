@@ -22,7 +22,8 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from railrisk._units import MM_PER_M
-from railrisk.fem._elements import RICH_ORDER, lame_constants, quadrature
+from railrisk.fem._elements import RICH_ORDER, quadrature
+from railrisk.fem._material import lame_constants
 from railrisk.meshes._ellipse import Ellipse
 
 
@@ -32,30 +33,23 @@ class InteractionIntegral:
     def __init__(
         self, mesh: meshio.Mesh, crack: Ellipse, poisson_ratio: float, angles_deg: np.ndarray
     ) -> None:
-        ring, station = mesh.point_data["ring"], mesh.point_data["station"]
-        cells = mesh.cells_dict["tetra10"]
-        outermost = int(ring.max())
-        cells = cells[(ring[cells].min(axis=1) >= 0) & (ring[cells].min(axis=1) < outermost)]
-        angles = mesh.field_data["station_angles"]
+        self._ring, self._station = mesh.point_data["ring"], mesh.point_data["station"]
+        self._crack, self._poisson_ratio = crack, poisson_ratio
+        stations = np.append(mesh.field_data["station_angles"], 2 * np.pi)
         # The front has a node at each station and between: its slots.
-        slots = 2 * len(angles)
-        slot = np.rint(2 * station[cells]).astype(int)
-        slot[(slot == 0) & (slot.max(axis=1, keepdims=True) > 2)] = slots
-        slot_angles = np.interp(
-            np.arange(slots + 1) / 2, np.arange(len(angles) + 1), np.append(angles, 2 * np.pi)
-        )
+        self._slots = slots = 2 * len(stations) - 2
+        self._slot_angles = np.interp(np.arange(slots + 1) / 2, np.arange(len(stations)), stations)
         # In each domain q falls from 1 to 0 between two rings. The widest comes first.
-        spans = [(1, outermost), *((inner, inner + 1) for inner in range(1, outermost))]
-        radial = np.array([np.interp(ring[cells], span, (1, 0)) for span in spans])
-        first = slot.min(axis=1)
-        along = slot - first[:, None] == np.arange(3)[:, None, None]
-        advances = (radial[:, None] * along).reshape(-1, *cells.shape).transpose(1, 0, 2)
+        outermost = int(self._ring.max())
+        self._spans = [(1, outermost), *((inner, inner + 1) for inner in range(1, outermost))]
 
-        weights = _element_weights(
-            mesh.points[cells], slot_angles[slot], advances, crack, poisson_ratio
-        ).reshape(len(cells), len(spans), 3, 3, 30)
-        groups = np.arange(3 * len(spans)).reshape(-1, 1, 3, 1)
-        rows = groups * slots + ((first[:, None] + np.arange(3)) % slots)[:, None, :, None, None]
+        cells = mesh.cells_dict["tetra10"]
+        cells = cells[self._in_tube(cells)]
+        node_angles, advances, cell_slots = self._advances(cells)
+        weights = _element_weights(mesh.points[cells], node_angles, advances, crack, poisson_ratio)
+        weights = weights.reshape(len(cells), len(self._spans), 3, 3, 30)
+        groups = np.arange(3 * len(self._spans)).reshape(-1, 1, 3, 1)
+        rows = groups * slots + cell_slots[:, None, :, None, None]
         columns = (3 * cells[:, :, None] + np.arange(3)).reshape(-1, 1, 1, 1, 30)
         rows, columns = (np.broadcast_to(a, weights.shape).ravel() for a in (rows, columns))
         self._integrals = sparse.csr_array(
@@ -64,14 +58,57 @@ class InteractionIntegral:
         # I = ∫ 2 K q ds (1 - ν²)/E in modes I and II, and ∫ K q ds / μ in mode III.
         plane, antiplane = 0.5 / (1 - poisson_ratio**2), lame_constants(poisson_ratio)[1]
         self._moduli = np.array([plane, plane, antiplane]) / np.sqrt(MM_PER_M)
-        self._smoothing = _smoothing(slot_angles, crack, angles_deg)
+        self._smoothing = _smoothing(self._slot_angles, crack, angles_deg)
 
     def intensities(self, displacement: np.ndarray) -> np.ndarray:
         """K in MPa√m, shaped (domain, load, mode, angle), for a Young's modulus of 1 MPa."""
         loads = displacement.shape[2]
         integrals = self._integrals @ displacement.reshape(-1, loads)
-        by_slot = integrals.reshape(-1, 3, self._smoothing.shape[1], loads)
+        by_slot = integrals.reshape(-1, 3, self._slots, loads)
         return np.asarray(np.einsum("as,dmsl,m->dlma", self._smoothing, by_slot, self._moduli))
+
+    def face_term(
+        self, triangles: np.ndarray, shapes: np.ndarray, places: np.ndarray, loads: np.ndarray
+    ) -> np.ndarray:
+        """What tractions on one face add to K: -∫ t_i H_i1 q dA.
+
+        `loads` is traction × area, shaped (triangle, point, load), at `places`. The result is
+        shaped (domain, axis of the traction, load, mode, angle).
+        """
+        inside = self._in_tube(triangles)
+        node_angles, advances, slots = self._advances(triangles[inside])
+        crack, places = self._crack, places[inside]
+        angle = crack.nearest_angle(places, node_angles @ shapes.T)
+        behind = np.linalg.norm(places - crack.front(angle), axis=-1)
+        # On a face, each mode's field moves along one local axis.
+        nu, mu = self._poisson_ratio, lame_constants(self._poisson_ratio)[1]
+        directions = _local_axes(crack, angle)[..., [1, 0, 2], :] * [[1 - nu], [1 - nu], [1]]
+        q = advances @ shapes.T / (mu * np.sqrt(2 * np.pi * behind))[:, None]
+        q = q.reshape(len(q), len(self._spans), 3, -1)
+        parts = np.einsum("edsq,eqmi,eql->esdilm", q, directions, loads[inside], optimize=True)
+        by_slot = np.zeros((self._slots, *parts.shape[2:]))
+        np.add.at(by_slot, slots, parts)
+        return np.asarray(np.tensordot(by_slot * self._moduli, self._smoothing, axes=(0, 1)))
+
+    def _in_tube(self, cells: np.ndarray) -> np.ndarray:
+        innermost = self._ring[cells].min(axis=1)
+        return np.asarray((innermost >= 0) & (innermost < self._ring.max()))
+
+    def _advances(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The nodes' angles, their q for each domain and each of a cell's slots, and the slots."""
+        slot = np.rint(2 * self._station[cells]).astype(int)
+        slot[(slot == 0) & (slot.max(axis=1, keepdims=True) > 2)] = self._slots
+        radial = np.array([np.interp(self._ring[cells], span, (1, 0)) for span in self._spans])
+        first = slot.min(axis=1, keepdims=True)
+        along = slot - first == np.arange(3)[:, None, None]
+        advances = (radial[:, None] * along).reshape(-1, *cells.shape).transpose(1, 0, 2)
+        return self._slot_angles[slot], advances, (first + np.arange(3)) % self._slots
+
+
+def _local_axes(crack: Ellipse, angle: np.ndarray) -> np.ndarray:
+    outward = crack.outward(angle)
+    normal = np.broadcast_to(crack.axes[2], outward.shape)
+    return np.stack([outward, normal, np.cross(outward, normal)], axis=-2)
 
 
 def _smoothing(slot_angles: np.ndarray, crack: Ellipse, angles_deg: np.ndarray) -> np.ndarray:
@@ -105,9 +142,7 @@ def _element_weights(
     rule = quadrature(elements, RICH_ORDER)
     places = rule.values @ elements
     angle = crack.nearest_angle(places, node_angles @ rule.values.T)
-    outward = crack.outward(angle)
-    normal = np.broadcast_to(crack.axes[2], outward.shape)
-    axes = np.stack([outward, normal, np.cross(outward, normal)], axis=-2)
+    axes = _local_axes(crack, angle)
     x1, x2, _ = np.einsum("eqij,eqj->ieq", axes, places - crack.front(angle))
     curvature = crack.curvature(angle) / (1 + crack.curvature(angle) * x1)
     return _integrate(

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-import meshio
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from railrisk._cache import Arrays
-from railrisk.fem._track import decay_per_mm, moment_and_shear, wheel_positions_mm
+from railrisk._errors import warn
+from railrisk.fem._loading import Loading, loading_of, warn_of_unused_keys
+from railrisk.fem._passage import Passage, Response, wheel_responses
 from railrisk.fem._unit_solve import ANGLES_DEG, Problem, solve_unit_loads
 from railrisk.meshes._case import density_of, shapes_of
+from railrisk.meshes._ellipse import Ellipse
 from railrisk.records._case import Case, CaseSource, read_case
 
+if TYPE_CHECKING:
+    import meshio
+
 MODE_COLUMNS = ["k1_mpa_sqrt_m", "k2_mpa_sqrt_m", "k3_mpa_sqrt_m"]
+_WORRYING_SPREAD = 0.02
 
 
 def sif(case: CaseSource = None, *, accuracy: str = "standard") -> pd.DataFrame:
@@ -20,19 +29,26 @@ def sif(case: CaseSource = None, *, accuracy: str = "standard") -> pd.DataFrame:
 
     `wheel_mm` is the wheel's distance along the rail from the crack's centre. `angle_deg` is
     the ellipse's parametric angle: 0 at the gauge end, 90 at the top. A closed crack's K_I is
-    negative. `accuracy` is "standard" or "fine". Solves are cached.
+    negative. `spread_mpa_sqrt_m` is how far the integration domains disagree, and
+    `error_mpa_sqrt_m` adds an allowance for the mesh. `accuracy` is "standard" or "fine".
+    Service effects are off unless the case switches them on. Solves are cached.
     """
-    case = read_case(case)
-    return _sif_table(case, solve_unit_loads(problem_of(case, accuracy)))
+    return _Solved(read_case(case), accuracy, whole_field=False).table()
 
 
 def stress_field(case: CaseSource = None, *, accuracy: str = "standard") -> meshio.Mesh:
     """The solved mesh, with the wheel where it opens the crack most.
 
     Point data: `displacement_mm`, `stress_mpa` (xx, yy, zz, xy, yz, xz), `von_mises_mpa`, and
-    `crack_face`. Field data: `wheel_mm`. `mesh.write("model.vtu")` saves it for ParaView.
+    `crack_face`. Field data: `wheel_mm`. `mesh.write("model.vtu")` saves it for ParaView. It
+    shows the steady tension, moment and shear, but not the wheel's contact or lateral load.
     """
-    return sif_and_field(read_case(case), accuracy)[1]
+    return _Solved(read_case(case), accuracy, whole_field=True).field()
+
+
+def sif_and_field(case: Case, accuracy: str) -> tuple[pd.DataFrame, meshio.Mesh]:
+    solved = _Solved(case, accuracy, whole_field=True)
+    return solved.table(), solved.field()
 
 
 def mode_extremes(intensities: pd.DataFrame) -> pd.DataFrame:
@@ -43,55 +59,84 @@ def mode_extremes(intensities: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).set_axis(["I", "II", "III"]).reset_index(names="mode")
 
 
-def problem_of(case: Case, accuracy: str) -> Problem:
-    return Problem(*shapes_of(case), density_of(accuracy), case.rail.poisson_ratio)
+def problem_of(case: Case, loading: Loading, accuracy: str) -> Problem:
+    outline, crack = shapes_of(case)
+    face_loads = loading.contact is not None
+    return Problem(outline, crack, density_of(accuracy), case.rail.poisson_ratio, face_loads)
 
 
-def wheel_pass(case: Case) -> tuple[np.ndarray, np.ndarray]:
-    """Wheel positions, and at each the axial stress, moment and shear on the cracked length."""
-    inertia = shapes_of(case)[0].section.vertical_inertia_mm4
-    load = case.load
-    decay = decay_per_mm(load.track_modulus_mpa, 1e3 * case.rail.youngs_modulus_gpa * inertia)
-    positions = wheel_positions_mm(decay) if load.wheel_kn else np.zeros(1)
-    bending = 1e3 * load.wheel_kn * np.array(moment_and_shear(positions, decay))
-    return positions, np.column_stack([np.full(len(positions), load.axial_stress_mpa), *bending])
+def response_of(problem: Problem, loading: Loading, solution: Arrays) -> Response:
+    """Its leading axis is the integration domain, the widest first."""
+    if loading.contact is None:
+        return Response(solution["ends"], None)
+    faces, cracks = solution["face"], [problem.crack] * len(solution["face"])
+    wheel = wheel_responses(problem.outline, loading.contact, problem.poisson_ratio, cracks, faces)
+    return Response(solution["ends"], wheel)
 
 
-def intensity_history(case: Case, solution: Arrays) -> np.ndarray:
-    """K shaped (wheel position, mode, angle)."""
-    return np.tensordot(wheel_pass(case)[1], solution["intensities"][0], axes=1)
+def total_intensities(passage: Passage, response: Response, steady_mpa: float) -> np.ndarray:
+    """K shaped (..., position, mode, angle), from the wheels and the steady tension."""
+    return passage.intensities(response) + steady_mpa * response.ends[..., :1, :, :]
 
 
-def sif_and_field(case: Case, accuracy: str) -> tuple[pd.DataFrame, meshio.Mesh]:
-    solution = solve_unit_loads(problem_of(case, accuracy), with_field=True)
-    positions, loads = wheel_pass(case)
-    widest = np.argmax(intensity_history(case, solution)[:, 0].max(axis=1))
-    stress = np.einsum("nls,l->ns", solution["stress"], loads[widest])
-    differences = stress[:, :3] - np.roll(stress[:, :3], 1, axis=1)
-    von_mises = np.sqrt((differences**2).sum(axis=1) / 2 + 3 * (stress[:, 3:] ** 2).sum(axis=1))
-    modulus_mpa = 1e3 * case.rail.youngs_modulus_gpa
-    field = meshio.Mesh(
-        solution["points"],
-        [("tetra10", solution["cells"])],
-        point_data={
-            "displacement_mm": solution["displacement"] @ loads[widest] / modulus_mpa,
-            "stress_mpa": stress,
-            "von_mises_mpa": von_mises,
-            "crack_face": solution["face"],
-        },
-        field_data={"wheel_mm": positions[[widest]]},
-    )
-    return _sif_table(case, solution), field
+def steady_on(crack: Ellipse, loading: Loading) -> float:
+    return loading.steady_mpa(2 * crack.half_width_mm, 2 * crack.half_height_mm)
 
 
-def _sif_table(case: Case, solution: Arrays) -> pd.DataFrame:
-    positions = wheel_pass(case)[0]
-    # Digits beyond these are rounding noise, which varies with the number of threads.
-    history = intensity_history(case, solution).round(7) + 0.0
-    columns = {
-        "wheel_mm": np.repeat(positions, len(ANGLES_DEG)),
-        "angle_deg": np.tile(ANGLES_DEG, len(positions)),
-    }
-    return pd.DataFrame(
-        columns | {name: history[:, m].ravel() for m, name in enumerate(MODE_COLUMNS)}
-    )
+class _Solved:
+    """A case's crack under its heaviest vehicle."""
+
+    def __init__(self, case: Case, accuracy: str, *, whole_field: bool) -> None:
+        warn_of_unused_keys(case, in_service=False)
+        loading = loading_of(case, in_service=False)
+        problem = replace(problem_of(case, loading, accuracy), whole_field=whole_field)
+        self._solution = solve_unit_loads(problem)
+        self._allowance, self._modulus_mpa = (
+            problem.density.error,
+            1e3 * case.rail.youngs_modulus_gpa,
+        )
+        self._passage = Passage(loading, loading.vehicles[0])
+        self._steady = steady_on(problem.crack, loading)
+        response = response_of(problem, loading, self._solution)
+        self._k = total_intensities(self._passage, response, self._steady)
+
+    def table(self) -> pd.DataFrame:
+        k, positions = self._k[0], self._passage.positions_mm
+        spread = np.ptp(self._k, axis=0).max(axis=1)
+        if spread.max() > _WORRYING_SPREAD * np.abs(k).max():
+            share = spread.max() / np.abs(k).max()
+            warn(f"The integration domains disagree by {share:.1%} of peak K. Try --accuracy fine.")
+        # The mesh's error goes with each part of the load, even where the parts cancel.
+        steady = self._steady * self._solution["ends"][0, 0]
+        size = np.abs(k - steady).max(axis=(1, 2)) + np.abs(steady).max()
+        values = {name: k[:, mode] for mode, name in enumerate(MODE_COLUMNS)} | {
+            "spread_mpa_sqrt_m": spread,
+            "error_mpa_sqrt_m": spread + self._allowance * size[:, None],
+        }
+        keys = {
+            "wheel_mm": np.repeat(positions, len(ANGLES_DEG)),
+            "angle_deg": np.tile(ANGLES_DEG, len(positions)),
+        }
+        # Further digits are rounding noise, which varies with the number of threads.
+        return pd.DataFrame(keys | {name: v.ravel().round(7) + 0.0 for name, v in values.items()})
+
+    def field(self) -> meshio.Mesh:
+        import meshio
+
+        solution = self._solution
+        widest = np.argmax(self._k[0, :, 0].max(axis=1).round(7))
+        loads = np.append(self._steady, self._passage.moment_and_shear[widest])
+        stress = np.einsum("nls,l->ns", solution["stress"], loads)
+        differences = stress[:, :3] - np.roll(stress[:, :3], 1, axis=1)
+        squared = (differences**2).sum(axis=1) / 2 + 3 * (stress[:, 3:] ** 2).sum(axis=1)
+        return meshio.Mesh(
+            solution["points"],
+            [("tetra10", solution["cells"])],
+            point_data={
+                "displacement_mm": solution["displacement"] @ loads / self._modulus_mpa,
+                "stress_mpa": stress,
+                "von_mises_mpa": np.sqrt(squared),
+                "crack_face": solution["side"],
+            },
+            field_data={"wheel_mm": self._passage.positions_mm[[widest]]},
+        )

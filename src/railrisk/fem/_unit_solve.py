@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import meshio
 import numpy as np
 
 from railrisk._cache import Arrays, cached
 from railrisk.meshes._ellipse import Ellipse, require_fit
 from railrisk.meshes._outline import Outline
-from railrisk.meshes._rail import HALF_LENGTH_MM, mesh_rail
 from railrisk.meshes._tube import Density
 
 ANGLES_DEG = np.arange(0, 360, 5)
@@ -24,44 +22,39 @@ class Problem:
     crack: Ellipse
     density: Density
     poisson_ratio: float
-    half_length_mm: float = HALF_LENGTH_MM
+    face_loads: bool = False
+    whole_field: bool = False
 
 
-def solve_unit_loads(problem: Problem, *, with_field: bool = False) -> Arrays:
-    """`intensities` shaped (domain, end load, mode, angle), and on request the whole field."""
+def solve_unit_loads(problem: Problem) -> Arrays:
+    """`ends` is K shaped (domain, end load, mode, angle). `face` and the field are on request."""
     require_fit(problem.crack, problem.outline)
-    return cached((problem, with_field), lambda: _solve(problem, with_field))
+    return cached(problem, lambda: _solve(problem))
 
 
-def displacements(mesh: meshio.Mesh, poisson_ratio: float) -> np.ndarray:
-    """Shaped (node, axis, end load), for a Young's modulus of 1 MPa."""
-    # These load the compiler, which an answer from the cache does not need.
-    from railrisk.fem._cholesky import Cholesky
-    from railrisk.fem._elements import element_stiffness
-    from railrisk.fem._end_loads import end_loads, pin
-
-    points, cells = mesh.points, mesh.cells_dict["tetra10"]
-    matrices = element_stiffness(points, cells, poisson_ratio)
-    pin(points, cells, matrices)
-    return Cholesky(points, cells, matrices).solve(end_loads(points, cells))
-
-
-def _solve(problem: Problem, with_field: bool) -> Arrays:
+def _solve(problem: Problem) -> Arrays:
+    # The mesher and the compiler are slow to load, and an answer from the cache needs neither.
     from railrisk.fem._elements import nodal_stress
+    from railrisk.fem._end_loads import end_loads, pinned_factors
+    from railrisk.fem._face_loads import face_intensities
     from railrisk.fem._interaction import InteractionIntegral
+    from railrisk.meshes._rail import mesh_rail
 
-    mesh = mesh_rail(problem.outline, problem.crack, problem.density, problem.half_length_mm)
-    moved = displacements(mesh, problem.poisson_ratio)
+    mesh = mesh_rail(problem.outline, problem.crack, problem.density)
+    points, cells = mesh.points, mesh.cells_dict["tetra10"]
     integral = InteractionIntegral(mesh, problem.crack, problem.poisson_ratio, ANGLES_DEG)
-    result = {"intensities": integral.intensities(moved), "unknowns": np.array(mesh.points.size)}
-    if with_field:
-        cells = mesh.cells_dict["tetra10"]
-        stress = nodal_stress(mesh.points, cells, moved, problem.poisson_ratio)
+    factors = pinned_factors(points, cells, problem.poisson_ratio)
+    moved = factors.solve(end_loads(points, cells))
+    result = {"ends": integral.intensities(moved), "unknowns": np.array(points.size)}
+    if problem.face_loads:
+        result["face"] = face_intensities(mesh, problem.crack, factors, integral)
+    if problem.whole_field:
+        del factors
         result |= {
-            "points": mesh.points,
+            "points": points,
             "cells": cells.astype(np.int32),
-            "face": mesh.point_data["face"].astype(np.int8),
+            "side": mesh.point_data["face"].astype(np.int8),
             "displacement": moved.astype(np.float32),
-            "stress": stress.astype(np.float32),
+            "stress": nodal_stress(points, cells, moved, problem.poisson_ratio).astype(np.float32),
         }
     return result

@@ -96,10 +96,11 @@ def misfit(crack: Ellipse, outline: Outline) -> str | None:
     return None
 
 
-def require_fit(crack: Ellipse, outline: Outline) -> None:
+def require_fit(crack: Ellipse, outline: Outline, preface: str = "") -> None:
     if reason := misfit(crack, outline):
         raise InputError(
-            f"A crack {2 * crack.half_width_mm:g} mm wide and {2 * crack.half_height_mm:g} mm "
-            f"high does not fit in the {outline.label} head: {reason}. "
+            f"{preface}A crack {2 * crack.half_width_mm:.4g} mm wide and "
+            f"{2 * crack.half_height_mm:.4g} mm high does not fit in the {outline.label} head: "
+            f"{reason}. "
             "Change width_mm, height_mm, depth_mm or offset_mm under [crack]."
         )

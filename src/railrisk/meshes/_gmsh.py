@@ -49,7 +49,6 @@ def load_gmsh() -> Any:
 
 def fill_rail(
     outline: Outline,
-    half_length_mm: float,
     density: Density,
     tube: Tube | None,
     sources: np.ndarray,
@@ -58,7 +57,7 @@ def fill_rail(
     tube_points = np.empty((0, 3)) if tube is None else tube.points
     with _session() as gmsh:
         with _model(gmsh):
-            sides, ends = _draw_rail(gmsh, outline, half_length_mm)
+            sides, ends = _draw_rail(gmsh, outline, density.half_length_mm)
             disc_tag = None if tube is None else _draw_disc(gmsh, tube_points[tube.seam])
             _grade(gmsh, sources, density)
             gmsh.model.mesh.generate(2)

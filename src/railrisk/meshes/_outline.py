@@ -9,9 +9,9 @@ import csv
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import resources
+from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from railrisk._errors import InputError, suggestion
 
@@ -76,20 +76,50 @@ class Outline:
     @cached_property
     def crown_mm(self) -> float:
         """Height of the running surface on the centre line."""
-        x, y = self.polygon.T
-        upper = y > y.mean()
-        return float(y[upper][np.argmin(np.abs(x[upper]))])
+        return float(self.top_mm(np.zeros(1))[0])
 
     @cached_property
+    def crown_radius_mm(self) -> float:
+        """The running surface's radius as a wheel feels it, kept between 100 and 1,000 mm."""
+        x = np.linspace(-10, 10, 41)
+        return float(1 / np.clip(-2 * np.polyfit(x, self.top_mm(x), 2)[0], 1e-3, 1e-2))
+
+    @cached_property
+    def head_span_mm(self) -> tuple[float, float]:
+        """x at the two ends of the running surface, 10 mm below the crown."""
+        x = self.polygon[self.polygon[:, 1] > self.crown_mm - 10, 0]
+        return float(x.min()), float(x.max())
+
+    @cached_property
+    def head_area_mm2(self) -> float:
+        """Down to where the two undersides, continued, meet."""
+        (x, y), (slope, bottom) = self.polygon.T, self._underside
+        return _moments(np.column_stack([x, np.maximum(y, bottom + slope * np.abs(x))]))[0]
+
+    def top_mm(self, x: np.ndarray) -> np.ndarray:
+        """Height of the running surface."""
+        rightwards = np.roll(self.polygon[:, 0], -1) > self.polygon[:, 0]
+        top = self.polygon[rightwards & (self.polygon[:, 1] > 0.75 * self.polygon[:, 1].max())]
+        top = top[np.argsort(top[:, 0])]
+        return np.asarray(np.interp(x, top[:, 0], top[:, 1]))
+
+    @property
     def head_bottom_mm(self) -> float:
         """Height at which the underside of the head, continued, meets the centre line."""
+        return self._underside[1]
+
+    @cached_property
+    def _underside(self) -> tuple[float, float]:
+        """Its slope, and its height on the centre line; zeros if there is no head."""
         steps = np.roll(self.polygon, -1, axis=0) - self.polygon
         x, y = self.polygon.T
         upper = y > self.crown_mm / 2
-        midway = np.abs(x / x[upper].max() - 0.72) < 0.02
+        midway = np.abs(x / x[upper].min() - 0.72) < 0.02  # on the field side, which wears least
         underside = np.flatnonzero(upper & midway & (steps[:, 0] < 0))
+        if len(underside) < 2:
+            return 0.0, 0.0
         slope, intercept = np.polyfit(x[underside], y[underside], 1)
-        return float(intercept if slope > 0 else y[underside].min())
+        return (float(-slope), float(intercept)) if slope < 0 else (0.0, float(y[underside].min()))
 
     def clearance_mm(self, points: np.ndarray) -> np.ndarray:
         """Distance from each (x, y) to the surface; negative outside the steel."""
@@ -99,7 +129,9 @@ class Outline:
         return np.copysign(distance, away[:, 0] * along[:, 1] - away[:, 1] * along[:, 0])
 
     @cached_property
-    def _tree(self) -> KDTree:
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
         return KDTree(self.polygon)
 
 

@@ -20,21 +20,14 @@ from railrisk.meshes._gmsh import Filling, fill_rail
 from railrisk.meshes._outline import Outline, onto_arc
 from railrisk.meshes._tube import Density, Tube, sweep_tube
 
-HALF_LENGTH_MM = 200.0
 
-
-def mesh_rail(
-    outline: Outline,
-    crack: Ellipse | None,
-    density: Density,
-    half_length_mm: float = HALF_LENGTH_MM,
-) -> meshio.Mesh:
+def mesh_rail(outline: Outline, crack: Ellipse | None, density: Density) -> meshio.Mesh:
     tube, sources = None, np.empty((0, 4))
     if crack is not None:
         require_fit(crack, outline)
         tube = sweep_tube(crack, outline, density)
         sources = _size_sources(crack, outline, tube, density)
-    filling = _split_slivers(fill_rail(outline, half_length_mm, density, tube, sources))
+    filling = _split_slivers(fill_rail(outline, density, tube, sources))
     corners = filling.tetrahedra
     origin, face = np.arange(len(filling.points)), np.zeros(len(filling.points))
     if crack is not None and tube is not None:
@@ -54,7 +47,7 @@ def mesh_rail(
     mesh = meshio.Mesh(points, [("tetra10", cells)])
     if crack is not None and tube is not None:
         _follow_front(mesh, origin[ends], face[ends], crack, tube)
-    _require_full(vertices, corners, outline.section.area_mm2 * 2 * half_length_mm)
+    _require_full(vertices, corners, outline.section.area_mm2 * 2 * density.half_length_mm)
     return mesh
 
 

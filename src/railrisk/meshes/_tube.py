@@ -25,11 +25,13 @@ class Density:
     near_size: float  # of the elements just outside the tube, in tube radii
     grading: float  # growth of element size per unit distance from the tube
     far_size_mm: float
+    error: float  # bound on the error in K against exact solutions, as a share of peak K
+    half_length_mm: float = 200.0
 
 
 DENSITIES = {
-    "standard": Density(10, (0.25, 0.55, 1.0), 1.25, 0.28, 0.9, 0.52, 32.0),
-    "fine": Density(12, (0.18, 0.48, 1.0), 0.85, 0.18, 0.7, 0.33, 26.0),
+    "standard": Density(10, (0.25, 0.55, 1.0), 1.25, 0.28, 0.9, 0.52, 32.0, 0.01),
+    "fine": Density(12, (0.18, 0.48, 1.0), 0.85, 0.18, 0.7, 0.33, 26.0, 0.003),
 }
 
 

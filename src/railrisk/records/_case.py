@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from railrisk.records._documents import Checked, read_toml
 
@@ -28,6 +29,15 @@ class Rail(Checked):
     profile: str = "60E1"
     youngs_modulus_gpa: Number = Field(default=200.0, ge=1, le=1000)
     poisson_ratio: Number = Field(default=0.3, ge=0, le=0.45)
+    head_wear_mm: Number = Field(default=0.0, ge=0)
+    gauge_wear_mm: Number = Field(default=0.0, ge=0)
+    ground_radius_mm: Number | None = Field(default=None, ge=80, le=10_000)
+
+    @property
+    def profile_file(self) -> Path | None:
+        """The profile is a file if it has a file's ending."""
+        path = Path(self.profile)
+        return path if path.suffix[1:].isalpha() else None
 
 
 class Crack(Checked):
@@ -47,12 +57,66 @@ class Load(Checked):
 class Service(Checked):
     temperature_c: Number = Field(default=10.0, ge=-80, le=100)
     neutral_temperature_c: Number = Field(default=35.0, ge=-80, le=100)
+    expansion_per_c: Number = Field(default=1.17e-5, ge=0, le=1e-4)
+    speed_mph: Number = Field(default=40.0, ge=0, le=250)
+    wheel_diameter_mm: Number = Field(default=914.4, ge=300, le=2500)
+    curvature_deg: Number = Field(default=0.0, ge=0, le=30)
+    lateral_ratio: Number | None = Field(default=None, ge=-1, le=1)
+    contact_offset_mm: Number | None = None
+    residual_stress_mpa: Number | None = Field(default=None, ge=-1000, le=1000)
+
+
+class Effects(Checked):
+    """An effect left unset is off in `sif` and `table`, and on in `grow`."""
+
+    contact: bool | None = None
+    curving: bool | None = None
+    traffic: bool | None = None
+    dynamic: bool | None = None
+    thermal: bool | None = None
+    residual: bool | None = None
+
+
+class Car(Checked):
+    share: Positive = 1.0
+    load_factor: Number = Field(default=1.0, gt=0, le=10)
+    wheel_kn: Number | None = Field(default=None, gt=0, le=2000)
+    length_mm: Number = Field(default=16_200.0, ge=1000, le=100_000)
+    axles_mm: tuple[Number, ...] = Field(
+        default=(1060.0, 2840.0, 13_360.0, 15_140.0), min_length=1, max_length=16
+    )
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        places = [*self.axles_mm, self.axles_mm[0] + self.length_mm]
+        if any(ahead - behind < 300 for behind, ahead in pairwise(places)):
+            raise ValueError("axles_mm must rise in steps of 300 mm or more, within length_mm")
+        if self.wheel_kn is not None and self.load_factor != 1:
+            raise ValueError("give a car wheel_kn or load_factor, not both")
+        return self
 
 
 class Fatigue(Checked):
-    paris_c_mm_per_cycle: Positive = 2.0e-9
-    paris_m: Number = Field(default=3.33, gt=0, le=20)
-    closure: bool = False
+    """Keys left unset have one default in `table` and another in `grow`."""
+
+    law: Literal["paris", "walker"] | None = None
+    paris_c_mm_per_cycle: Number = Field(default=2.0e-9, ge=1e-40, le=1)
+    paris_m: Number = Field(default=3.33, ge=0.1, le=20)
+    walker_c_mm_per_cycle: Number = Field(default=1.74e-10, ge=1e-40, le=1)
+    walker_m: Number = Field(default=4.0, ge=0.1, le=20)
+    walker_gamma: Number = Field(default=1.63, ge=0, le=10)
+    threshold_mpa_sqrt_m: Number | None = Field(default=None, ge=0)
+    closure: bool | None = None
+    face_friction: Number | None = Field(default=None, ge=0, le=10)
+    shear_weight: Number | None = Field(default=None, ge=0, le=3)
+    toughness_mpa_sqrt_m: Positive = 38.5
+    scatter: Number = Field(default=0.0, ge=0, le=5)
+
+
+class GrowSettings(Checked):
+    start_pct: Number = Field(default=5.0, ge=0.5, lt=100)
+    detectable_pct: Number = Field(default=10.0, gt=0, lt=100)
+    cover_mm: Number = Field(default=3.0, ge=1, le=15)
 
 
 class TableSettings(Checked):
@@ -71,7 +135,12 @@ class Case(Checked):
     crack: Crack = Crack()
     load: Load = Load()
     service: Service = Service()
+    effects: Effects = Effects()
+    cars: tuple[Car, ...] = Field(
+        default=(Car(share=0.5), Car(share=0.5, load_factor=0.25)), min_length=1, max_length=12
+    )
     fatigue: Fatigue = Fatigue()
+    grow: GrowSettings = GrowSettings()
     table: TableSettings = TableSettings()
 
     @field_validator("format_version")
@@ -103,4 +172,7 @@ def read_case(source: CaseSource = None) -> Case:
     if source is None or isinstance(source, Mapping):
         return Case.checked(source or {}, "The case")
     values, text = read_toml(Path(source))
-    return Case.checked(values, str(source), text)
+    case = Case.checked(values, str(source), text)
+    if file := case.rail.profile_file:  # it is named from the case file's folder
+        return case.changed(rail={"profile": str(Path(source).parent / file)})
+    return case

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -42,9 +42,10 @@ class Checked(BaseModel):
     @classmethod
     def _nearest_key(cls, keys: list[str]) -> str:
         sections = {
-            name: field.annotation.model_fields
+            name: kind.model_fields
             for name, field in cls.model_fields.items()
-            if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
+            for kind in (field.annotation, *get_args(field.annotation))
+            if isinstance(kind, type) and issubclass(kind, BaseModel)
         }
         homes = [name for name, fields in sections.items() if keys[-1] in fields]
         if homes:

@@ -26,15 +26,17 @@ _EIGHTHS = np.array(
 
 def crack_section(case: Case, sif: pd.DataFrame, field: meshio.Mesh) -> Section:
     crack, load = case.crack, case.load
+    effects = [name for name, on in case.effects if on]
     return Section(
         "The crack",
         [
             f"A crack {crack.width_mm:g} mm wide and {crack.height_mm:g} mm high lies "
-            f"{crack.depth_mm:g} mm below the crown of a {shapes_of(case)[0].label} rail, tilted "
+            f"{crack.depth_mm:g} mm below the crown of {shapes_of(case)[0].label} rail, tilted "
             f"{crack.tilt_deg:g}° from the transverse plane. A {load.wheel_kn:g} kN wheel passes "
-            f"on track of modulus {load.track_modulus_mpa:g} MPa, with "
-            f"{load.axial_stress_mpa:g} MPa "
-            f"of axial tension. The model has {field.points.size:,} unknowns.",
+            f"on track of modulus {load.track_modulus_mpa:g} MPa, with {load.axial_stress_mpa:g} "
+            f"MPa of axial tension. Service effects: {', '.join(effects) or 'none'}. The model has "
+            f"{field.points.size:,} unknowns, and its estimated error in K is at most "
+            f"{sif['error_mpa_sqrt_m'].max():.2g} MPa√m.",
             _field_picture(case, field),
             _intensity_picture(sif),
             listing(
@@ -50,7 +52,8 @@ def _field_picture(case: Case, field: meshio.Mesh) -> Picture:
     picture = Picture(
         "Left: the rail and the crack. Right: stress along the rail on a lengthwise cut through "
         f"the crack's centre, with the wheel {abs(field.field_data['wheel_mm'][0]):,.0f} mm away, "
-        "where it opens the crack most. The colour scale is cut off near the front."
+        "where it opens the crack most. The colour scale is cut off near the front, and stress "
+        "from the wheel's contact is not drawn."
     )
     front = crack.front(np.linspace(0, 2 * np.pi, 200))
     with drawing(picture, 3.9, (1, 1.9)) as (section, cut):

@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from railrisk._errors import InputError, warn
-from railrisk.fatigue._table import computed_table, published_table, tons_per_axle
+from railrisk.fatigue._law import law_of
+from railrisk.fatigue._table import computed_table, published_table
 from railrisk.records._case import Case
 from railrisk.report._page import Block, Picture, Section, drawing, listing
 
@@ -16,6 +17,7 @@ _HEADS = {
     "final_size_mm": "Final size, mm",
     "cycles": "Cycles",
     "mgt": "MGT to failure",
+    "error_mpa_sqrt_m": "Mesh error in ΔK",
 }
 _PUBLISHED = "Published"
 _PUBLISHED_NOTE = (
@@ -37,7 +39,7 @@ def given_table_section(table: pd.DataFrame, source: str | None) -> Section:
 
 def growth_section(case: Case, table: pd.DataFrame, accuracy: str, jobs: int | None) -> Section:
     """Solves the other reading of the angle, unless the cache holds it."""
-    tilt, law = case.crack.tilt_deg, case.fatigue
+    tilt, law = case.crack.tilt_deg, law_of(case, in_service=False)
     closure = "closure" if law.closure else "full range"
     tables = {f"Tilt {tilt:g}°, {closure}": table}
     for name, change in (
@@ -53,11 +55,11 @@ def growth_section(case: Case, table: pd.DataFrame, accuracy: str, jobs: int | N
             warn(f"The report leaves out the reading '{name}'. {error}")
     tables[_PUBLISHED] = published_table(Case())
     blocks: list[Block] = [
-        f"Paris' law, with C = {law.paris_c_mm_per_cycle:g} mm a cycle and m = {law.paris_m:g}, "
-        f"is integrated over half the width, at {tons_per_axle(case):.1f} short tons a cycle. ΔK "
-        "is the largest on the front of √(ΔK I² + ΔK II² + ΔK III²/(1 − ν)). The full range "
-        "counts all of K I, as if built-in tension held the crack open; closure counts only "
-        "its positive part.",
+        f"The {law.name.title()} law, with C = {law.c_mm_per_cycle:g} mm a cycle and m = {law.m:g}, "
+        f"is integrated over half the width, at {1e6 * table['mgt'][0] / table['cycles'][0]:.1f} "
+        "short tons a cycle. ΔK is the largest on the front of the three modes' ranges, added by "
+        "the energy that they release. The full range counts all of K I, as if built-in tension "
+        "held the crack open; closure counts only its positive part.",
         listing(f"From the finite elements: {next(iter(tables)).lower()}.", table, _HEADS),
         _picture(tables),
         _side_by_side(tables, "delta_k_mpa_sqrt_m", "ΔK in MPa√m, by reading."),
@@ -82,7 +84,7 @@ def _gap(case: Case, table: pd.DataFrame, published: pd.DataFrame) -> list[str]:
     row = shared.iloc[0]
     intensity = row["delta_k_mpa_sqrt_m_theirs"] / row["delta_k_mpa_sqrt_m"]
     total, cycles = row["mgt"] / row["mgt_theirs"], row["cycles"] / row["cycles_theirs"]
-    by_intensity = intensity**case.fatigue.paris_m
+    by_intensity = intensity ** law_of(case, in_service=False).m
     return [
         f"Why the gap? At {row['size_mm']:g} mm our life is {total:.3g} times the published one, "
         f"and that ratio is the product of three. The published intensity is {intensity:.3g} "

@@ -66,10 +66,17 @@ def listing(caption: str, frame: pd.DataFrame, heads: Mapping[str, str] | None =
 
 
 @contextmanager
-def drawing(picture: Picture, height: float, widths: Sequence[float]) -> Iterator[Any]:
-    """Yield a row of axes, and store what is drawn on them in `picture`."""
+def drawing(
+    picture: Picture, height: float, widths: Sequence[float], *, margins: bool = False
+) -> Iterator[Any]:
+    """Yield a row of axes, and store what is drawn on them in `picture`.
+
+    Fixed `margins` halve the time to draw, where the labels are known to fit.
+    """
     with rc_context(_STYLE):
-        figure = Figure(figsize=(11, height), layout="constrained")
+        figure = Figure(figsize=(11, height), layout=None if margins else "constrained")
+        if margins:
+            figure.subplots_adjust(0.01, 0.16, 0.99, 0.96, wspace=0.25)
         yield figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})

@@ -1,0 +1,19 @@
+"""Solve again the results that ship with the package. Run: make data"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import railrisk
+from railrisk.fatigue._family import shipped_origin, solve_family
+from railrisk.meshes._outline import PROFILES
+
+FOLDER = Path(__file__).parents[1] / "src" / "railrisk" / "fatigue"
+
+if __name__ == "__main__":
+    railrisk.table().to_csv(FOLDER / "default_table.csv", index=False, float_format="%.7g")
+    for profile in sys.argv[1:] or PROFILES:
+        family = solve_family(shipped_origin(profile), jobs=None)
+        np.savez_compressed(FOLDER / "families" / f"{profile}.npz", **family)
+        print("solved", profile)

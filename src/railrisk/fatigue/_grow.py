@@ -1,0 +1,250 @@
+"""A crack grown under service conditions until the rail breaks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError, warn
+from railrisk._interpolation import cubic_weights
+from railrisk.fatigue._family import family_of, origin_of
+from railrisk.fatigue._law import law_of, warn_of_unused_constants
+from railrisk.fatigue._path import Growth
+from railrisk.fem._loading import loading_of, switches, warn_of_unused_keys
+from railrisk.meshes._case import shapes_of
+from railrisk.records._case import Case, CaseSource, read_case
+
+_STEPS, _SENSITIVITY_STEPS, _ROWS = 20, 6, 41
+_TEMPERATURES_C = np.arange(-40, 51, 5.0)
+_Z_90 = 1.6449
+
+
+@dataclass(frozen=True, kw_only=True)
+class Life:
+    """What `grow` finds. `end` is "toughness", "surface", or "arrest" if growth stops.
+
+    `growth` is size against MGT, `critical` the size at failure against the temperature on the
+    day, and `sensitivity` the life with each input changed. After an arrest, lives are infinite.
+    `k_error_pct` estimates the error in K from the mesh, as a share of peak K.
+    """
+
+    growth: pd.DataFrame
+    critical: pd.DataFrame
+    sensitivity: pd.DataFrame
+    end: str
+    life_mgt: float
+    life_lower_mgt: float
+    life_upper_mgt: float
+    detectable_to_critical_mgt: float
+    k_error_pct: float
+
+
+def grow(case: CaseSource = None, *, accuracy: str = "standard", jobs: int | None = None) -> Life:
+    """Grow the case's crack, its width and height each by their own K, until it is critical.
+
+    It starts at 5% of the head's area, or at its own size if that is larger. It ends when K
+    reaches the toughness, or the head can hold no larger crack under 3 mm of cover. Every
+    service effect is on unless the case switches it off. A new rail or crack is solved once;
+    loads, temperatures and growth laws then need no solve.
+    """
+    case = read_case(case)
+    if not loading_of(case, in_service=True).vehicles[0].wheel_n:
+        raise InputError("With wheel_kn = 0 no load varies, so no crack grows.")
+    warn_of_unused_keys(case, in_service=True)
+    family = family_of(origin_of(case, accuracy), jobs)
+    model = Growth.of(case, family)
+    warn_of_unused_constants(case, model.law)
+    path = model.path(_STEPS)
+    growth, end = _until_failure(model, path)
+    life = np.inf if end == "arrest" else float(growth["mgt"].iloc[-1])
+    _warn_of_limits(model, path, end, life)
+    found = np.interp(case.grow.detectable_pct, growth["head_area_pct"], growth["mgt"])
+    scatter = np.exp(_Z_90 * case.fatigue.scatter)
+    return Life(
+        growth=growth,
+        critical=_critical_sizes(model, path),
+        sensitivity=_sensitivity(model, life),
+        end=end,
+        life_mgt=life,
+        life_lower_mgt=life / scatter,
+        life_upper_mgt=life * scatter,
+        detectable_to_critical_mgt=life - float(found),
+        k_error_pct=100 * (family.spread + family.origin.density.error),
+    )
+
+
+def verdict(case: Case, life: Life) -> str:
+    first, last = life.growth["head_area_pct"].iloc[[0, -1]]
+    start = f"In {shapes_of(case)[0].label} rail, a crack of {first:.3g}% of the head"
+    if life.end == "arrest":
+        return f"{start} stops growing at {last:.3g}%: no cycle passes the threshold."
+    cause = "K reaches the toughness" if life.end == "toughness" else "it nears the surface"
+    scatter = f" (90% from {life.life_lower_mgt:,.1f} to {life.life_upper_mgt:,.1f})"
+    return (
+        f"{start} lasts {life.life_mgt:,.1f} MGT{scatter if case.fatigue.scatter else ''}, until "
+        f"{cause} at {last:.3g}%. From a detectable {max(case.grow.detectable_pct, first):.3g}% "
+        f"to critical takes {life.detectable_to_critical_mgt:,.1f} MGT."
+    )
+
+
+def assumptions(case: Case) -> dict[str, Any]:
+    """The settings that `grow` works with, once its defaults are filled in."""
+    loading, law = loading_of(case, in_service=True), asdict(law_of(case, in_service=True))
+    residual = loading.residual_mpa
+    return {
+        "effects": ", ".join(name for name, on in switches(case, True).items() if on) or "none",
+        "dynamic_wheels_kn": ", ".join(f"{v.wheel_n / 1e3:.0f}" for v in loading.vehicles),
+        "track_modulus_mpa": case.load.track_modulus_mpa,
+        "axial_and_thermal_stress_mpa": round(loading.axial_mpa, 1),
+        "residual_stress_mpa": "falls as the crack grows" if residual is None else residual,
+        "lateral_ratio": round(loading.lateral_ratio, 3),
+        "contact_offset_mm": round(loading.contact.offset_mm, 1)
+        if loading.contact
+        else "no contact",
+        "law": law.pop("name"),
+        **law,
+        "toughness_mpa_sqrt_m": case.fatigue.toughness_mpa_sqrt_m,
+        "cover_mm": case.grow.cover_mm,
+    }
+
+
+def _peaks(model: Growth, path: pd.DataFrame, extra_mpa: np.ndarray) -> np.ndarray:
+    return np.array([model.peaks(row.aspect, row.size_mm, extra_mpa) for row in path.itertuples()])
+
+
+def _failure(peaks: np.ndarray, toughness: float) -> tuple[float, str]:
+    """How many steps along the path the crack is critical, and why."""
+    over = np.flatnonzero(peaks >= toughness)
+    if not len(over):
+        return len(peaks) - 1.0, "surface"
+    step = over[0]
+    back = (peaks[step] - toughness) / (peaks[step] - peaks[step - 1]) if step else 0
+    return float(step - back), "toughness"
+
+
+def _between(values: Any, steps: Any) -> np.ndarray:
+    """A smooth reading of a path's column. Beyond an arrest it is infinite."""
+    values, steps = np.asarray(values), np.asarray(steps, float)
+    finite = values[np.isfinite(values)]
+    smooth = cubic_weights(np.arange(len(finite), dtype=float), steps) @ finite
+    # Near an arrest the tonnage climbs too steeply for a cubic, which must not overshoot.
+    ends = (finite[np.minimum(f(steps), len(finite) - 1).astype(int)] for f in (np.floor, np.ceil))
+    return np.where(steps > len(finite) - 1, np.inf, np.median([smooth, *ends], axis=0))
+
+
+def _until_failure(model: Growth, path: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    peaks = _peaks(model, path, np.zeros(1))[:, 0]
+    last, end = _failure(peaks, model.case.fatigue.toughness_mpa_sqrt_m)
+    if last > (reached := np.isfinite(path["mgt"]).sum() - 1):
+        last, end = reached, "arrest"
+    steps = np.linspace(0, last, _ROWS if last else 1)
+    shapes = zip(_between(path["aspect"], steps), _between(path["size_mm"], steps), strict=True)
+    cracks = [model.family.at(*shape)[0] for shape in shapes]
+    width, height = 2 * np.array([[c.half_width_mm, c.half_height_mm] for c in cracks]).T
+    growth = {
+        "mgt": _between(path["mgt"], steps),
+        "head_area_pct": model.loading.head_area_pct(width, height),
+        "width_mm": width,
+        "height_mm": height,
+        "k_max_mpa_sqrt_m": np.interp(steps, range(len(peaks)), peaks),
+        "depth_mm": [model.family.origin.outline.crown_mm - crack.y_mm for crack in cracks],
+        "offset_mm": [round(crack.x_mm, 3) + 0.0 for crack in cracks],
+    }
+    return pd.DataFrame(growth), end
+
+
+def _critical_sizes(model: Growth, path: pd.DataFrame) -> pd.DataFrame:
+    """The crack grows at the case's temperature, and is then tried at each other one."""
+    case = model.case
+    temperatures = np.union1d(_TEMPERATURES_C, case.service.temperature_c)
+    per_degree = 1e3 * case.rail.youngs_modulus_gpa * case.service.expansion_per_c
+    extra = (
+        per_degree * (case.service.temperature_c - temperatures) * switches(case, True)["thermal"]
+    )
+    failures = [
+        _failure(k, case.fatigue.toughness_mpa_sqrt_m) for k in _peaks(model, path, extra).T
+    ]
+    steps, ends = zip(*failures, strict=True)
+    diameter = 2 * _between(path["size_mm"], steps)
+    return pd.DataFrame(
+        {
+            "temperature_c": temperatures,
+            "head_area_pct": model.loading.head_area_pct(diameter, diameter),
+            "mgt": _between(path["mgt"], steps),
+            "end": ends,
+        }
+    )
+
+
+def _changes(model: Growth) -> Iterator[tuple[str, str, Case]]:
+    """Each input that is in use, and a change in it such as an engineer might be unsure by."""
+    case, law, on = model.case, model.law, switches(model.case, True)
+    load, service = case.load, case.service
+
+    def changed(section: str, **keys: Any) -> Case:
+        # Not checked again: a small step past a key's limit does no harm here.
+        return case.model_copy(update={section: getattr(case, section).model_copy(update=keys)})
+
+    cars = [
+        car.model_copy(update={"wheel_kn": car.wheel_kn and 1.1 * car.wheel_kn})
+        for car in case.cars
+    ]
+    heavier = changed("load", wheel_kn=1.1 * load.wheel_kn).model_copy(update={"cars": tuple(cars)})
+    yield "wheel load", "+10%", heavier
+    yield "track modulus", "-25%", changed("load", track_modulus_mpa=0.75 * load.track_modulus_mpa)
+    yield "steady tension", "+20 MPa", changed("load", axial_stress_mpa=load.axial_stress_mpa + 20)
+    if on["thermal"]:
+        yield (
+            "rail temperature",
+            "-10 °C",
+            changed("service", temperature_c=service.temperature_c - 10),
+        )
+    if on["dynamic"]:
+        yield "speed", "+10 mph", changed("service", speed_mph=service.speed_mph + 10)
+    if on["contact"] and on["curving"]:
+        lateral = model.loading.lateral_ratio + 0.1
+        yield "lateral ratio", "+0.1", changed("service", lateral_ratio=lateral)
+    yield "shear weight", "+0.25", changed("fatigue", shear_weight=law.shear_weight + 0.25)
+    key = f"{law.name}_c_mm_per_cycle"
+    yield (
+        "growth constant C",
+        "+25%",
+        changed("fatigue", law=law.name, **{key: 1.25 * law.c_mm_per_cycle}),
+    )
+    toughness = 0.9 * case.fatigue.toughness_mpa_sqrt_m
+    yield "toughness", "-10%", changed("fatigue", toughness_mpa_sqrt_m=toughness)
+
+
+def _sensitivity(model: Growth, life: float) -> pd.DataFrame:
+    """Ratios of lives need fewer steps than the life itself."""
+
+    def rough_life(growth: Growth) -> float:
+        path, toughness = growth.path(_SENSITIVITY_STEPS), growth.case.fatigue.toughness_mpa_sqrt_m
+        last, _ = _failure(_peaks(growth, path, np.zeros(1))[:, 0], toughness)
+        return float(_between(path["mgt"], last))
+
+    rows = [(*named, rough_life(model.under(case))) for *named, case in _changes(model)]
+    table = pd.DataFrame(rows, columns=["input", "change", "life_mgt"]).assign(
+        life_change_pct=np.nan
+    )
+    if 0 < life < np.inf and 0 < (base := rough_life(model)) < np.inf:
+        ratio = table["life_mgt"] / base
+        table = table.assign(life_mgt=life * ratio, life_change_pct=100 * (ratio - 1))
+    return table.sort_values("life_change_pct", key=abs, ascending=False, ignore_index=True)
+
+
+def _warn_of_limits(model: Growth, path: pd.DataFrame, end: str, life: float) -> None:
+    if end == "arrest":
+        warn("The crack stops growing: no cycle passes the threshold. Colder rail may restart it.")
+    elif life == 0:
+        warn("The crack is critical at its starting size, so it has no life.")
+    if end != "arrest" and path["aspect"][1:].isin(model.family.aspects[[0, -1]]).any():
+        low, high = model.family.aspects[[0, -1]]
+        warn(
+            f"The crack would leave the solved shapes (height over width {low:.2f} to {high:.2f}). "
+            "It is held at the limit, with both axes growing at the faster one's rate."
+        )

@@ -1,0 +1,119 @@
+"""One crack's path through its family under a case's loads, from its start to the surface."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError
+from railrisk.fatigue._family import Family
+from railrisk.fatigue._law import Law, law_of, peak_intensity
+from railrisk.fem._loading import Loading, loading_of
+from railrisk.fem._passage import Passage, Response, wheel_responses
+from railrisk.fem._sif import steady_on
+from railrisk.records._case import Case
+
+
+@dataclass(frozen=True)
+class Growth:
+    """A family of cracks under one case's traffic, stresses and growth law."""
+
+    case: Case
+    family: Family
+    loading: Loading
+    law: Law
+    passing: list[np.ndarray]  # for each vehicle, K shaped (angle, solved crack, time × mode)
+
+    @classmethod
+    def of(cls, case: Case, family: Family) -> Growth:
+        loading = loading_of(case, in_service=True)
+        return cls(case, family, loading, law_of(case, in_service=True), _passing(family, loading))
+
+    def under(self, case: Case) -> Growth:
+        """The same cracks in another case. The wheels' K is kept if they are the same."""
+        loading = loading_of(case, in_service=True)
+        if replace(loading, axial_mpa=self.loading.axial_mpa) != self.loading:
+            return Growth.of(case, self.family)
+        return Growth(case, self.family, loading, law_of(case, in_service=True), self.passing)
+
+    def rates(self, aspect: float, size: float) -> np.ndarray:
+        """Growth of the width and of the height in mm per MGT, each the sum of its two tips'."""
+        tips = slice(None, None, self.family.ends.shape[-1] // 4)  # gauge, top, field, bottom
+        advance = np.zeros(4)
+        for vehicle, k in zip(
+            self.loading.vehicles, self.histories(aspect, size, tips)[0], strict=True
+        ):
+            felt = self.law.effective(k)
+            for tip in range(4):
+                cycles = self.law.cycles(felt[..., tip], count=vehicle.length_mm is not None)
+                advance[tip] += vehicle.share * self.law.advance_mm(cycles)
+        return 1e6 * (advance[:2] + advance[2:]) / self.loading.tons_per_pass
+
+    def peaks(self, aspect: float, size: float, extra_mpa: np.ndarray) -> list[float]:
+        """The largest K anywhere on the front, with each extra steady tension."""
+        histories, per_mpa = self.histories(aspect, size)
+        k = np.vstack(histories)
+        return [peak_intensity(self.law.effective(k + x * per_mpa)) for x in extra_mpa]
+
+    def histories(
+        self, aspect: float, size: float, angles: slice = slice(None)
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        """Each vehicle's K shaped (time, mode, angle), and the K per MPa of steady tension."""
+        crack, weights = self.family.at(aspect, size)
+        weights = weights[:, angles]
+        per_mpa = np.einsum("na,nma->ma", weights, self.family.ends[:, 0, :, angles])
+        steady = steady_on(crack, self.loading) * per_mpa
+        wheels = (
+            (weights.T[:, None] @ k[angles]).reshape(weights.shape[1], -1, 3) for k in self.passing
+        )
+        return [np.ascontiguousarray(k.transpose(1, 2, 0)) + steady for k in wheels], per_mpa
+
+    def path(self, steps: int) -> pd.DataFrame:
+        """`aspect, size_mm, mgt` in even steps of log size. Where growth stops, `mgt` is ∞."""
+        aspect, size = self.family.start
+        wanted = np.sqrt(self.case.grow.start_pct / 100 * self.loading.head_area_mm2 / np.pi)
+        size = max(size, wanted)
+        if size >= self.family.largest_size(aspect):
+            raise InputError(
+                f"start_pct = {self.case.grow.start_pct:g} is more than this head holds under "
+                f"{self.case.grow.cover_mm:g} mm of cover."
+            )
+        bounds = self.family.aspects[[0, -1]]
+        rows = [(aspect, size, 0.0)]
+        for left in range(steps, 0, -1):
+            # The midpoint rule. Each step aims at where the surface is for the present shape.
+            aspect, size, mgt = rows[-1]
+            turn, _ = self._slopes(aspect, size)
+            step = np.log(self.family.largest_size(aspect) / size) / left
+            for _ in range(2):
+                ahead = np.clip(aspect * np.exp(turn * step), *bounds)
+                step = max(np.log(self.family.largest_size(ahead) / size) / left, 1e-9)
+            middle = np.clip(aspect * np.exp(turn * step / 2), *bounds)
+            turn, pace = self._slopes(middle, size * np.exp(step / 2))
+            ahead = np.clip(aspect * np.exp(turn * step), *bounds)
+            rows.append((ahead, size * np.exp(step), mgt + pace * step))
+        return pd.DataFrame(rows, columns=["aspect", "size_mm", "mgt"])
+
+    def _slopes(self, aspect: float, size: float) -> tuple[float, float]:
+        """Change of log aspect, and MGT, per unit of log size."""
+        axes = 2 * size * np.array([aspect**-0.5, aspect**0.5])
+        width, height = self.rates(aspect, size) / axes
+        low, high = self.family.aspects[[0, -1]]
+        if (aspect <= low and width > height) or (aspect >= high and height > width):
+            # No other shape is solved. Keeping this one at the faster rate errs on the safe side.
+            width = height = max(width, height)
+        if width + height == 0:
+            return 0.0, np.inf
+        return 2 * (height - width) / (width + height), 2 / (width + height)
+
+
+def _passing(family: Family, loading: Loading) -> list[np.ndarray]:
+    origin, wheel = family.origin, None
+    if contact := loading.contact:
+        wheel = wheel_responses(
+            origin.outline, contact, origin.poisson_ratio, family.cracks, family.faces
+        )
+    each = (Passage(loading, v).intensities(Response(family.ends, wheel)) for v in loading.vehicles)
+    return [np.moveaxis(k, -1, 0).reshape(k.shape[-1], len(k), -1).copy() for k in each]

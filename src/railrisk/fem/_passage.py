@@ -1,0 +1,94 @@
+"""K against time as a vehicle passes, summed from a crack's unit responses."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from railrisk._cache import cached
+from railrisk._interpolation import cubic_weights
+from railrisk.fem._contact import OFFSETS_MM, Contact, patch_weights
+from railrisk.fem._loading import Loading, Vehicle
+from railrisk.fem._track import moment_and_shear, wheel_positions_mm
+from railrisk.meshes._ellipse import Ellipse
+from railrisk.meshes._outline import Outline
+
+_NEAR_MM = np.round(OFFSETS_MM[np.abs(OFFSETS_MM) < 200], 1)
+_FADED = 12  # in decay lengths: further axles add under a hundred-thousandth
+
+
+@dataclass(frozen=True)
+class Response:
+    """K per unit load, for one crack or, along leading axes, for several."""
+
+    ends: np.ndarray  # (..., end load, mode, angle)
+    wheel: np.ndarray | None  # (..., direction, patch, offset, mode, angle)
+
+
+def wheel_responses(
+    outline: Outline,
+    contact: Contact,
+    poisson_ratio: float,
+    cracks: Sequence[Ellipse],
+    faces: np.ndarray,
+) -> np.ndarray:
+    """`Response.wheel` for each crack, given the K of its face loads."""
+
+    def solve() -> dict[str, np.ndarray]:
+        from railrisk.fem._wheel_field import WheelField
+
+        field = WheelField(outline, contact, poisson_ratio)
+        each = [field.intensities(*pair) for pair in zip(cracks, faces.astype(float), strict=True)]
+        return {"wheel": np.array(each, np.float32)}
+
+    digest = hashlib.sha256(faces.tobytes()).hexdigest()
+    return np.asarray(cached((outline, contact, poisson_ratio, cracks, digest), solve)["wheel"])
+
+
+class Passage:
+    """One vehicle's pass. `positions_mm` is where its first axle is, from the crack."""
+
+    def __init__(self, loading: Loading, vehicle: Vehicle) -> None:
+        self._loading, self.vehicle = loading, vehicle
+        self.positions_mm, axles = _places(loading, vehicle)
+        self._offsets = self.positions_mm[:, None] + axles
+        self.moment_and_shear = self._beam(loading.decay)
+
+    def intensities(self, response: Response) -> np.ndarray:
+        """K from the wheels alone, shaped (..., position, mode, angle)."""
+        beam = self.moment_and_shear
+        if response.wheel is None:
+            return _combine(beam, response.ends[..., 1:, :, :])
+        # The wheel's own field already bends the rail as on the reference track.
+        beam = beam - self._beam(self._loading.reference_decay)
+        mix = np.outer(
+            [1, self._loading.lateral_ratio], patch_weights(self.vehicle.patch_half_length_mm)
+        )
+        wheel = np.einsum("dp,...dpzma->...zma", self.vehicle.wheel_n * mix, response.wheel)
+        weights = cubic_weights(OFFSETS_MM, self._offsets).sum(axis=1)
+        return _combine(beam, response.ends[..., 1:, :, :]) + _combine(weights, wheel)
+
+    def _beam(self, decay: float) -> np.ndarray:
+        return self.vehicle.wheel_n * np.array(moment_and_shear(self._offsets, decay)).sum(axis=2).T
+
+
+def _combine(weights: np.ndarray, units: np.ndarray) -> np.ndarray:
+    flat = weights @ units.reshape(*units.shape[:-2], -1)
+    return np.asarray(flat.reshape(*flat.shape[:-1], *units.shape[-2:]))
+
+
+def _places(loading: Loading, vehicle: Vehicle) -> tuple[np.ndarray, np.ndarray]:
+    """Positions of the first axle, and every axle that matters relative to it."""
+    if not vehicle.wheel_n:
+        return np.zeros(1), np.zeros(1)
+    near = _NEAR_MM if loading.contact else np.array([-1.0, 0, 1])
+    if vehicle.length_mm is None:
+        return np.union1d(wheel_positions_mm(loading.decay), near), np.zeros(1)
+    length, axles = vehicle.length_mm, np.array(vehicle.axles_mm) - vehicle.axles_mm[0]
+    positions = np.append(np.arange(0, length, 100), near[:, None] - axles)
+    positions = np.unique(((positions + length / 2) % length - length / 2).round(1))
+    cars = int(max(_FADED / loading.decay, OFFSETS_MM[-1]) / length + 1.5)
+    return positions, (axles + length * np.arange(-cars, cars + 1)[:, None]).ravel()

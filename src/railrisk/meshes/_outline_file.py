@@ -1,0 +1,74 @@
+"""A user's rail outline."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from railrisk._errors import InputError
+from railrisk._units import MM_PER_INCH
+from railrisk.meshes._arcs import fit_outline
+from railrisk.meshes._outline import Outline
+from railrisk.records._reader import read_table
+from railrisk.records._table import Table
+
+MAX_POINTS = 20_000
+_PAIRS = (("x_mm", "y_mm", 1.0), ("x_in", "y_in", MM_PER_INCH), ("x_end", "y_end", 1.0))
+_KNOWN = (*(name for *names, _ in _PAIRS for name in names), "kind", "radius_mm", "xc", "yc")
+
+
+def read_outline(path: Path) -> Outline:
+    """Points in order round the whole rail or its right half, or the right half's arcs."""
+    table = read_table(path, _KNOWN, what="outline", text_columns=("kind",))
+    if len(table.frame) > MAX_POINTS:
+        raise InputError(f"{path}: an outline has at most {MAX_POINTS:,} points.")
+    x, y, scale = next((pair for pair in _PAIRS if pair[0] in table), _PAIRS[0])
+    points = scale * np.column_stack([table.required_numbers(x), table.required_numbers(y)])
+    table.require(np.abs(points).max(axis=1) < 1e4, x, "is too far out to lie on a rail")
+    if "xc" in table:
+        points = _along_arcs(table, points)
+    if np.abs(points[[0, -1], 0]).max() < 0.01 and points[:, 0].min() > -0.01:
+        points = np.vstack([points, points[-2:0:-1] * [-1, 1]])
+    points = points[np.abs(points - np.roll(points, 1, axis=0)).max(axis=1) > 1e-6]
+    if len(points) < 8 or not 80 <= np.ptp(points[:, 1]) <= 250 or np.ptp(points[:, 0]) > 250:
+        raise InputError(
+            f"{path}: this is not a whole rail 80 to 250 mm high. Check the unit, and that the "
+            "points go round the head, web and foot."
+        )
+    ahead = np.roll(points, -1, axis=0)
+    if (ahead[:, 0] * points[:, 1] - points[:, 0] * ahead[:, 1]).sum() < 0:
+        points = points[::-1]
+    foot = points[points[:, 1] < points[:, 1].min() + 10, 0]
+    points = points - [(foot.min() + foot.max()) / 2, points[:, 1].min()]
+    outline = fit_outline(path.name, np.roll(points, -np.argmax(points[:, 1]), axis=0))
+    if _crosses_itself(outline.polygon[::20]):
+        raise InputError(f"{path}: the outline crosses itself. List its points in order.")
+    if not outline.head_bottom_mm > outline.crown_mm / 2:
+        raise InputError(f"{path}: no head was found on top of a web. y must point up.")
+    return outline
+
+
+def _along_arcs(table: Table, ends: np.ndarray) -> np.ndarray:
+    """Rows that each end a line, or an arc about (xc, yc), starting from the crown."""
+    centres = np.column_stack([table.numbers("xc"), table.numbers(table.find("yc"))])
+    is_arc = ~np.isnan(centres).any(axis=1)
+    for column in ("xc", "yc"):
+        table.require(is_arc | table.blank(column), column, "is not half of an arc's centre")
+    crown = centres[0, 1] + np.hypot(*(ends[0] - centres[0])) if is_arc[0] else ends[0, 1]
+    runs = [np.array([[0, crown]])]
+    for end, centre, arc in zip(ends, centres, is_arc, strict=True):
+        run = np.linspace(runs[-1][-1], end, 41)[1:] if arc else end[None]
+        if arc:
+            spokes = run - centre
+            run = centre + spokes * np.hypot(*spokes[-1]) / np.hypot(*spokes.T)[:, None]
+        runs.append(run)
+    return np.vstack(runs)
+
+
+def _crosses_itself(points: np.ndarray) -> bool:
+    steps = np.roll(points, -1, axis=0) - points
+    apart = points[None] - points[:, None]
+    side = steps[:, None, 0] * apart[..., 1] - steps[:, None, 1] * apart[..., 0]
+    straddles = side * np.roll(side, -1, axis=1) < -1e-9
+    return bool((straddles & straddles.T).any())

@@ -1,0 +1,43 @@
+"""A worn or ground head."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from railrisk._errors import InputError
+from railrisk.meshes._arcs import fit_outline
+from railrisk.meshes._outline import Outline
+
+_GAUGE_POINT_MM = 15.875  # 5/8 in below the crown, where gauge wear is measured
+
+
+@cache
+def worn(new: Outline, head_mm: float, gauge_mm: float, ground_radius_mm: float | None) -> Outline:
+    """Lower the running surface, cut back the gauge face, and grind the crown to a radius."""
+    if not (head_mm or gauge_mm or ground_radius_mm):
+        return new
+    x, y = new.polygon.T.copy()
+    head = y > new.head_bottom_mm
+    half_width = x[head].max()
+    widest = y[head & (x > half_width - 0.02)].min()  # the side face starts here
+    side = new.crown_mm - widest
+    for key, wear, limit in (("head", head_mm, 0.8 * side), ("gauge", gauge_mm, 0.6 * half_width)):
+        if wear > limit:
+            raise InputError(
+                f"{key}_wear_mm = {wear:g} is more than the {limit:.1f} mm that the model can "
+                f"take from a {new.label} head."
+            )
+    # The top keeps its shape and the side faces shorten.
+    y -= head_mm * np.clip((y - widest) / max(0.55 * side, 1.2 * head_mm), 0, 1)
+    crown = new.crown_mm - head_mm
+    # Flanges do not reach the bottom of the gauge face, so a lip stays there.
+    taper = np.clip(
+        (y - widest) / max(crown - _GAUGE_POINT_MM - widest, 0.5 * (crown - widest)), 0, 1
+    )
+    x -= gauge_mm * taper * np.clip(x / half_width, 0, 1)
+    if ground_radius_mm:
+        ground = crown - ground_radius_mm + np.sqrt(ground_radius_mm**2 - x[head] ** 2)
+        y[head] = np.minimum(y[head], np.maximum(ground, widest + 0.5 * (y[head] - widest)))
+    return fit_outline(f"worn {new.label}", np.column_stack([x, y]))
