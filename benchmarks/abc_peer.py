@@ -49,10 +49,7 @@ if __name__ == "__main__":
                 simulations + runs,
                 seconds + took,
             )
-            print(
-                f"  means: ours {row.rate_mean:.3f}, pyABC {draws.mean():.3f}, exact {row.exact_mean:.3f}"
-            )
-    print(
-        f"pyABC {pyabc.__version__}: {accepted / seconds:,.1f} accepted/s, {simulations / seconds:,.0f} sims/s"
-    )
+            means = row.rate_mean, draws.mean(), row.exact_mean
+            print("  means: ours {:.3f}, pyABC {:.3f}, exact {:.3f}".format(*means))
+    print(f"pyABC: {accepted / seconds:,.1f} accepted/s, {simulations / seconds:,.0f} sims/s")
     print(f"ratio: {ours / (accepted / seconds):,.0f}")

@@ -1,17 +1,58 @@
-"""Whole commands, from start-up to the report. Run: python -m benchmarks.commands"""
+"""Whole commands, from start-up to the report. Run: python -m benchmarks.commands [GROUP...]"""
 
+import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import report
+from benchmarks.measure import measure, report
 from railrisk.synthetic import network
 
+CRACKS = {
+    "the default crack": "",
+    "the default crack, with contact": "[effects]\ncontact = true",
+    "55 × 10 mm": "[crack]\nwidth_mm = 55",
+    "55 × 10 mm, with contact": "[crack]\nwidth_mm = 55\n[effects]\ncontact = true",
+}
+NEW_LOADS = """
+[load]
+wheel_kn = 150
+track_modulus_mpa = 35
+[service]
+temperature_c = -5
+[fatigue]
+law = "paris"
+"""
+
+
+def cracks(folder: Path) -> None:
+    case = folder / "case.toml"
+    measure("sif")  # compiles the solver, if that is still to do
+    for label, text in CRACKS.items():
+        case.write_text(text)
+        report(f"`sif --no-report`, {label}", "sif", case, "--no-report")
+
+
+def growth(folder: Path) -> None:
+    case = folder / "case.toml"
+    report("`grow`, first run on a built-in rail", "grow", cache=folder)
+    case.write_text(NEW_LOADS)
+    report("`grow`, new wheel, track, temperature and law", "grow", case, cache=folder)
+    case.write_text("[rail]\nhead_wear_mm = 8")
+    report("`grow`, first run on a worn rail", "grow", case, cache=folder)
+
+
+def chain(folder: Path) -> None:
+    large = folder / "synthetic.csv"
+    network(segments=63_690, years=6).to_csv(large, index=False)
+    report("`demo`", "demo")
+    report("`table`, both readings of the angle", "table", cache=folder)
+    report("`table` again, from the cache", "table", cache=folder)
+    report("`infer`, 63,690 synthetic segments of six years", "infer", large)
+    report("`validate`, the same", "validate", large)
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        large = Path(folder, "synthetic.csv")
-        network(segments=63_690, years=6).to_csv(large, index=False)
-        report("`demo`", "demo")
-        report("`table`, both readings of the angle", "table", cache=folder)
-        report("`table` again, from the cache", "table", cache=folder)
-        report("`infer`, 63,690 synthetic segments of six years", "infer", large)
-        report("`validate`, the same", "validate", large)
+    for group in (cracks, growth, chain):
+        if group.__name__ in sys.argv or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as scratch:
+                group(Path(scratch))

@@ -5,15 +5,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 
 import psutil
 
 
-def measure(*arguments: object, cache: str | None = None) -> tuple[float, float]:
+def measure(*arguments: object, cache: object = None) -> tuple[float, float]:
     """Seconds and peak GB of `railrisk ARGUMENTS`. The cache is empty unless one is given."""
     with tempfile.TemporaryDirectory() as scratch:
         line = [sys.executable, "-m", "railrisk", *map(str, arguments), "--out", scratch]
-        environment = os.environ | {"RAILRISK_CACHE": cache or scratch}
+        environment = os.environ | {"RAILRISK_CACHE": str(cache or scratch)}
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(line, env=environment, stdout=subprocess.DEVNULL)
         while process.poll() is None:
@@ -22,12 +23,13 @@ def measure(*arguments: object, cache: str | None = None) -> tuple[float, float]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
             except psutil.Error:
                 continue
-            time.sleep(0.05)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.2)
         if process.returncode:
             raise RuntimeError(f"{line} failed")
         return time.perf_counter() - start, peak / 1e9
 
 
-def report(label: str, *arguments: object, cache: str | None = None) -> None:
+def report(label: str, *arguments: object, cache: object = None) -> None:
     seconds, gigabytes = measure(*arguments, cache=cache)
     print(f"| {label} | {seconds:.1f} s | {gigabytes:.2f} GB |", flush=True)

@@ -45,6 +45,7 @@ def stock(points, cells, held, force):
 
 
 def ngsolve(points, cells, held, force, method):
+    """With "sparsecholesky", NGSolve's block form; otherwise a preconditioner for its CG."""
     vertices = cells[:, :4].max() + 1
     linear = netgen.meshing.Mesh(dim=3)
     linear.AddPoints(points[:vertices])
@@ -68,10 +69,17 @@ def ngsolve(points, cells, held, force, method):
     ng.SetNumThreads(2)
     with ng.TaskManager():
         start = time.perf_counter()
-        space = ng.H1(mesh, order=2, dim=3, dirichlet="held")
-        form = ng.BilinearForm(space, symmetric=True)
-        form += ng.BFI("elasticity", coef=[1.0, 0.3])
-        helper = None if method == "sparsecholesky" else ng.Preconditioner(form, method)
+        helper = None
+        if method == "sparsecholesky":
+            space = ng.H1(mesh, order=2, dim=3, dirichlet="held")
+            form = ng.BilinearForm(space, symmetric=True)
+            form += ng.BFI("elasticity", coef=[1.0, 0.3])
+        else:
+            space, load = ng.VectorH1(mesh, order=2, dirichlet="held"), load.T
+            u, v = (ng.Sym(ng.Grad(function)) for function in space.TnT())
+            energy = 2 * MU * ng.InnerProduct(u, v) + LAM * ng.Trace(u) * ng.Trace(v)
+            form = ng.BilinearForm(energy * ng.dx, symmetric=True)
+            helper = ng.Preconditioner(form, method)
         form.Assemble()
         right, moved = ng.GridFunction(space).vec, ng.GridFunction(space).vec
         right.FV().NumPy()[:] = load.ravel()
@@ -89,11 +97,11 @@ if __name__ == "__main__":
     held = points[:, 2] < points[:, 2].min() + 1e-6
     force = end_loads(points, cells)[:, :, 0] * ~held[:, None]
     problem = (points, cells, held, force)
-    print(f"{points.size:,} unknowns; best of five runs, taken in turn")
+    print(f"{points.size:,} unknowns; best of three runs, taken in turn")
     runners = {"railrisk": lambda: ours(*problem)}
-    for method in ("sparsecholesky", "multigrid"):
+    for method in ("sparsecholesky", "bddc", "multigrid"):
         runners[f"NGSolve {ng.__version__}, {method}"] = lambda m=method: ngsolve(*problem, m)
-    rounds = [{name: run() for name, run in runners.items()} for _ in range(5)]
+    rounds = [{name: run() for name, run in runners.items()} for _ in range(3)]
     best = {name: min(results[name] for results in rounds) for name in runners}
     if "--skip-stock" not in sys.argv:
         best["scikit-fem's vector form and SuperLU (one run)"] = stock(*problem)

@@ -94,3 +94,13 @@ def flexure_shear_stress(polygon, x_mm, y_mm, step=0.5):
     potential[1:] = sparse.linalg.spsolve(laplacian[1:, 1:], (lever / (lever @ lever))[1:])
     i, j = round((x_mm + 80) / step), round(y_mm / step)
     return (potential[number[i, j]] - potential[number[i, j - 1]]) / step
+
+
+def embedded_crack_in_plate(width_mm, height_mm, thickness_mm, plate_width_mm, angles_deg):
+    """K_I for 1 MPa by the fitted equation of Newman and Raju (1984), for height ≤ width."""
+    aspect, depth, t = height_mm / width_mm, height_mm / thickness_mm, np.radians(angles_deg)
+    series = 1 + 0.05 / (0.11 + aspect**1.5) * depth**2 + 0.29 / (0.23 + aspect**1.5) * depth**4
+    round_front = 1 - depth**4 * np.sqrt(2.6 - 2 * depth) / (1 + 4 * aspect) * np.abs(np.cos(t))
+    finite_width = np.cos(np.pi * width_mm / (2 * plate_width_mm) * np.sqrt(depth)) ** -0.5
+    infinite = ellipse_intensities(width_mm, height_mm, 1, 0, angles_deg)[0]
+    return infinite * series * round_front * finite_width

@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import TypeVar
 
-import joblib
-
 from railrisk._errors import InputError
 
 Task = TypeVar("Task")
@@ -22,6 +20,8 @@ def map_tasks(
     work: Callable[[Task], Result], tasks: Sequence[Task], *, jobs: int | None, label: str
 ) -> list[Result]:
     """Apply `work` to each task, in order. `jobs=None` uses every core."""
+    import joblib  # slow to load, and an answer from the cache has no tasks
+
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}.")
     workers = max(1, min(jobs or joblib.cpu_count(), len(tasks)))

@@ -1,5 +1,7 @@
 """The command line. Commands import the library only when they run, so that help is quick."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -63,6 +65,9 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console cannot show every symbol
             stream.reconfigure(errors="replace")
+    if arguments is None:  # the process is ours: spare it many sweeps of what imports create
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="railrisk")
     except (RailriskError, OSError) as error:

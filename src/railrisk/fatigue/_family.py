@@ -45,12 +45,10 @@ class Origin:
 def origin_of(case: Case, accuracy: str) -> Origin:
     """The case's crack, enlarged if it is under the starting size."""
     outline, crack = shapes_of(case)
-    require_fit(crack, outline)
     share = min(case.grow.start_pct, GrowSettings().start_pct) / 100
     least = np.sqrt(share * new_outline(case).head_area_mm2 / np.pi)
     aspect, size = _shape(crack)
     crack = _ellipse(aspect, max(size, least), crack.centre[:2], crack.tilt_deg)
-    require_fit(crack, outline, f"Growth starts at {100 * share:g}% of the head's area. ")
     return Origin(outline, crack, case.grow.cover_mm, density_of(accuracy), case.rail.poisson_ratio)
 
 
@@ -97,10 +95,11 @@ class Family:
 
 def family_of(origin: Origin, jobs: int | None) -> Family:
     arrays = _shipped(origin) or cached(origin, lambda: solve_family(origin, jobs))
-    return Family(origin, **arrays | {"spread": float(arrays["spread"])})
+    return Family(origin, spread=float(arrays.pop("spread")), **arrays)
 
 
 def solve_family(origin: Origin, jobs: int | None) -> Arrays:
+    require_fit(origin.crack, origin.outline, "A small crack is enlarged to the starting size. ")
     aspects = _aspects(_shape(origin.crack)[0])
     spans = np.array([_span(origin, aspect) for aspect in aspects])
     problems = [

@@ -18,7 +18,7 @@ from railrisk.fem._loading import loading_of, switches, warn_of_unused_keys
 from railrisk.meshes._case import shapes_of
 from railrisk.records._case import Case, CaseSource, read_case
 
-_STEPS, _SENSITIVITY_STEPS, _ROWS = 20, 6, 41
+_STEPS, _SENSITIVITY_STEPS, _ROWS = 16, 5, 41
 _TEMPERATURES_C = np.arange(-40, 51, 5.0)
 _Z_90 = 1.6449
 
@@ -112,20 +112,6 @@ def assumptions(case: Case) -> dict[str, Any]:
     }
 
 
-def _peaks(model: Growth, path: pd.DataFrame, extra_mpa: np.ndarray) -> np.ndarray:
-    return np.array([model.peaks(row.aspect, row.size_mm, extra_mpa) for row in path.itertuples()])
-
-
-def _failure(peaks: np.ndarray, toughness: float) -> tuple[float, str]:
-    """How many steps along the path the crack is critical, and why."""
-    over = np.flatnonzero(peaks >= toughness)
-    if not len(over):
-        return len(peaks) - 1.0, "surface"
-    step = over[0]
-    back = (peaks[step] - toughness) / (peaks[step] - peaks[step - 1]) if step else 0
-    return float(step - back), "toughness"
-
-
 def _between(values: Any, steps: Any) -> np.ndarray:
     """A smooth reading of a path's column. Beyond an arrest it is infinite."""
     values, steps = np.asarray(values), np.asarray(steps, float)
@@ -137,8 +123,8 @@ def _between(values: Any, steps: Any) -> np.ndarray:
 
 
 def _until_failure(model: Growth, path: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    peaks = _peaks(model, path, np.zeros(1))[:, 0]
-    last, end = _failure(peaks, model.case.fatigue.toughness_mpa_sqrt_m)
+    peaks = [model.peak(row.aspect, row.size_mm) for row in path.itertuples()]
+    last, end = model.failure(path)
     if last > (reached := np.isfinite(path["mgt"]).sum() - 1):
         last, end = reached, "arrest"
     steps = np.linspace(0, last, _ROWS if last else 1)
@@ -165,9 +151,9 @@ def _critical_sizes(model: Growth, path: pd.DataFrame) -> pd.DataFrame:
     extra = (
         per_degree * (case.service.temperature_c - temperatures) * switches(case, True)["thermal"]
     )
-    failures = [
-        _failure(k, case.fatigue.toughness_mpa_sqrt_m) for k in _peaks(model, path, extra).T
-    ]
+    failures: list[tuple[float, str]] = []
+    for tension in extra:  # warmer rail breaks no sooner, so each search starts at the last
+        failures.append(model.failure(path, tension, int(failures[-1][0]) if failures else 0))
     steps, ends = zip(*failures, strict=True)
     diameter = 2 * _between(path["size_mm"], steps)
     return pd.DataFrame(
@@ -223,9 +209,8 @@ def _sensitivity(model: Growth, life: float) -> pd.DataFrame:
     """Ratios of lives need fewer steps than the life itself."""
 
     def rough_life(growth: Growth) -> float:
-        path, toughness = growth.path(_SENSITIVITY_STEPS), growth.case.fatigue.toughness_mpa_sqrt_m
-        last, _ = _failure(_peaks(growth, path, np.zeros(1))[:, 0], toughness)
-        return float(_between(path["mgt"], last))
+        path = growth.path(_SENSITIVITY_STEPS)
+        return float(_between(path["mgt"], growth.failure(path)[0]))
 
     rows = [(*named, rough_life(model.under(case))) for *named, case in _changes(model)]
     table = pd.DataFrame(rows, columns=["input", "change", "life_mgt"]).assign(

@@ -51,11 +51,28 @@ class Growth:
                 advance[tip] += vehicle.share * self.law.advance_mm(cycles)
         return 1e6 * (advance[:2] + advance[2:]) / self.loading.tons_per_pass
 
-    def peaks(self, aspect: float, size: float, extra_mpa: np.ndarray) -> list[float]:
-        """The largest K anywhere on the front, with each extra steady tension."""
+    def peak(self, aspect: float, size: float, extra_mpa: float = 0.0) -> float:
+        """The largest K anywhere on the front, with some extra steady tension."""
         histories, per_mpa = self.histories(aspect, size)
-        k = np.vstack(histories)
-        return [peak_intensity(self.law.effective(k + x * per_mpa)) for x in extra_mpa]
+        return max(peak_intensity(self.law.effective(k + extra_mpa * per_mpa)) for k in histories)
+
+    def failure(
+        self, path: pd.DataFrame, extra_mpa: float = 0.0, first: int = 0
+    ) -> tuple[float, str]:
+        """How many steps along the path the crack is critical, and why. Search from `first`."""
+        toughness, shapes = self.case.fatigue.toughness_mpa_sqrt_m, path.to_numpy()[:, :2]
+        for step in range(first, len(path)):
+            peak = self.peak(shapes[step, 0], shapes[step, 1], extra_mpa)
+            if peak >= toughness:
+                before = (
+                    self.peak(shapes[step - 1, 0], shapes[step - 1, 1], extra_mpa)
+                    if step
+                    else -np.inf
+                )
+                return step - (peak - toughness) / (
+                    peak - min(before, toughness - 1e-9)
+                ), "toughness"
+        return len(path) - 1.0, "surface"
 
     def histories(
         self, aspect: float, size: float, angles: slice = slice(None)

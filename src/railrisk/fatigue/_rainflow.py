@@ -6,7 +6,7 @@ import numpy as np
 
 
 def rainflow(history: np.ndarray) -> list[tuple[float, float]]:
-    """The range and peak of each cycle in one period, largest first. A flat history has one, of 0."""
+    """The range and peak of each cycle in one period, largest first. A flat history has one."""
     top = int(history.argmax())
     loop = np.concatenate([history[top:], history[: top + 1]])
     steps = loop[1:] - loop[:-1]

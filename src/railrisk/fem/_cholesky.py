@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from scipy.linalg.blas import dgemm, dsyrk, dtrsm
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.blas import dgemm, dsyrk, dtrmm
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from railrisk._errors import ComputationError
 from railrisk.fem._dissection import Part, dissect
@@ -24,7 +24,7 @@ RESIDUAL_TOLERANCE = 1e-6
 class _Front:
     own: slice  # unknowns eliminated here, in elimination order
     rest: np.ndarray  # the later unknowns that they touch
-    diagonal: np.ndarray
+    inverse: np.ndarray  # of the diagonal block: BLAS multiplies faster than it solves
     below: np.ndarray
 
 
@@ -65,28 +65,35 @@ class Cholesky:
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """Displacements for loads shaped (node, axis, case), checked against the equations."""
         answer = self._substitute(loads)
-        residual = loads - _multiply(self._matrices, self._cells, answer)
-        sizes = np.linalg.norm(residual, axis=(0, 1)), np.linalg.norm(loads, axis=(0, 1))
-        if not (sizes[0] <= RESIDUAL_TOLERANCE * sizes[1]).all():
-            worst = np.max(sizes[0] / sizes[1])
-            raise ComputationError(f"The solve did not converge: relative residual {worst:.1e}.")
+        # One blend of the cases shows an error in any of them, for the price of one.
+        sizes = np.sqrt(np.einsum("nac,nac->c", loads, loads))
+        blend = np.random.default_rng(0).uniform(1, 2, len(sizes)) / np.where(sizes > 0, sizes, 1)
+        local = (answer @ blend)[self._cells].reshape(-1, 30, 1)
+        residual = loads @ blend
+        np.subtract.at(residual, self._cells, (self._matrices @ local).reshape(-1, 10, 3))
+        if not (size := np.linalg.norm(residual)) <= RESIDUAL_TOLERANCE:
+            raise ComputationError(f"The solve did not converge: relative residual {size:.1e}.")
         return answer
 
     def _substitute(self, loads: np.ndarray) -> np.ndarray:
         ordered = np.empty(loads.shape)
         ordered[self._rank] = loads
         x = ordered.reshape(-1, loads.shape[2])
-        # Transposed views are in Fortran order, so BLAS works on them without copies.
+        scratch = np.empty((max(len(front.rest) for front in self._fronts), x.shape[1]))
+        # Transposed views are in Fortran order, so BLAS works on them in place.
         for front in self._fronts:
-            part = dtrsm(1.0, front.diagonal, x[front.own].T, side=1, lower=1, trans_a=1)
-            x[front.own] = part.T
-            if len(front.rest):
-                x[front.rest] -= dgemm(1.0, part, front.below, trans_b=1).T
+            own, rest = x[front.own].T, scratch[: len(front.rest)]
+            if own.any():
+                dtrmm(1.0, front.inverse, own, side=1, lower=1, trans_a=1, overwrite_b=1)
+                if len(rest):
+                    dgemm(1.0, own, front.below, 0.0, rest.T, trans_b=1, overwrite_c=1)
+                    _subtract_rows(rest, front.rest, x)
         for front in reversed(self._fronts):
-            part = x[front.own].T
-            if len(front.rest):
-                part = dgemm(-1.0, x[front.rest].T, front.below, 1.0, part)
-            x[front.own] = dtrsm(1.0, front.diagonal, part, side=1, lower=1).T
+            own, rest = x[front.own].T, scratch[: len(front.rest)]
+            if len(rest):
+                np.take(x, front.rest, axis=0, out=rest, mode="clip")
+                dgemm(-1.0, rest.T, front.below, 1.0, own, overwrite_c=1)
+            dtrmm(1.0, front.inverse, own, side=1, lower=1, overwrite_b=1)
         return np.asarray(ordered[self._rank])
 
 
@@ -118,8 +125,9 @@ def _unknowns(nodes: np.ndarray) -> np.ndarray:
 def _eliminate(diagonal: np.ndarray, below: np.ndarray, update: np.ndarray) -> None:
     if dpotrf(diagonal, lower=1, clean=0, overwrite_a=1)[1]:
         raise ComputationError("The solve did not converge: the stiffness matrix is singular.")
+    dtrtri(diagonal, lower=1, overwrite_c=1)
     if len(below):
-        dtrsm(1.0, diagonal, below, side=1, lower=1, trans_a=1, overwrite_b=1)
+        dtrmm(1.0, diagonal, below, side=1, lower=1, trans_a=1, overwrite_b=1)
         dsyrk(-1.0, below, 1.0, update, lower=1, overwrite_c=1)
 
 
@@ -183,14 +191,7 @@ def _scatter(values: np.ndarray, rows: np.ndarray, column: np.ndarray) -> None:
 
 
 @njit(cache=True)
-def _multiply(matrices: np.ndarray, cells: np.ndarray, x: np.ndarray) -> np.ndarray:
-    product, local = np.zeros_like(x), np.empty((30, x.shape[2]))
-    for e in range(len(cells)):
-        for a in range(30):
-            for case in range(x.shape[2]):
-                local[a, case] = x[cells[e, a // 3], a % 3, case]
-        force = matrices[e] @ local
-        for a in range(30):
-            for case in range(x.shape[2]):
-                product[cells[e, a // 3], a % 3, case] += force[a, case]
-    return product
+def _subtract_rows(values: np.ndarray, rows: np.ndarray, x: np.ndarray) -> None:
+    for k in range(len(rows)):
+        for case in range(x.shape[1]):
+            x[rows[k], case] -= values[k, case]

@@ -32,9 +32,9 @@ def hertz_patch(
 ) -> tuple[float, float]:
     """Half-axes along and across the rail under 1 N, for crossed cylinders of one steel."""
     flat, sharp = sorted((0.5 / wheel_radius_mm, 0.5 / crown_radius_mm))
-    m = 1 - np.geomspace(1e-4, 1 - 1e-4, 2000)[::-1]  # the eccentricity squared
-    ratios = (ellipe(m) / (1 - m) - ellipk(m)) / (ellipk(m) - ellipe(m))
-    m = np.interp(sharp / flat, ratios, m)
+    grid = 1 - np.geomspace(1e-4, 1 - 1e-4, 2000)[::-1]  # the eccentricity squared
+    ratios = (ellipe(grid) / (1 - grid) - ellipk(grid)) / (ellipk(grid) - ellipe(grid))
+    m = np.interp(sharp / flat, ratios, grid)
     stiffness = modulus_mpa / (2 * (1 - poisson_ratio**2))
     long = (3 * (ellipk(m) - ellipe(m)) / (2 * np.pi * stiffness * m * flat)) ** (1 / 3)
     short = long * np.sqrt(1 - m)

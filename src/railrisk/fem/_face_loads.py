@@ -30,9 +30,8 @@ def face_intensities(
         shapes = np.array([np.asarray(function[0])[0] for function in basis.basis]).T
         np.add.at(forces, nodes[basis.element_dofs.T], side * shapes.T @ loads)
         direct += integral.face_term(chosen, shapes, crack.centre + places @ crack.axes[:2], loads)
-    through_solid = []
+    load = np.zeros((len(mesh.points), 3, 3, terms))
     for axis in range(3):
-        load = np.zeros((len(mesh.points), 3, terms))
-        load[:, axis] = forces
-        through_solid.append(integral.intensities(factors.solve(load)))
-    return np.asarray(np.stack(through_solid, axis=1) + direct)
+        load[:, axis, axis] = forces
+    k = integral.intensities(factors.solve(load.reshape(len(load), 3, -1)))
+    return np.asarray(k.reshape(len(k), 3, terms, *k.shape[2:]) + direct)

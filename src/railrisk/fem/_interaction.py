@@ -50,11 +50,15 @@ class InteractionIntegral:
         weights = weights.reshape(len(cells), len(self._spans), 3, 3, 30)
         groups = np.arange(3 * len(self._spans)).reshape(-1, 1, 3, 1)
         rows = groups * slots + cell_slots[:, None, :, None, None]
-        columns = (3 * cells[:, :, None] + np.arange(3)).reshape(-1, 1, 1, 1, 30)
-        rows, columns = (np.broadcast_to(a, weights.shape).ravel() for a in (rows, columns))
-        self._integrals = sparse.csr_array(
-            (weights.ravel(), (rows, columns)), shape=(groups.size * slots, mesh.points.size)
+        unknowns = (3 * cells[:, :, None] + np.arange(3)).reshape(-1, 1, 1, 1, 30)
+        columns = np.broadcast_to(unknowns.astype(np.int32), weights.shape).ravel()
+        count = rows.size
+        by_element = sparse.csr_array(
+            (weights.ravel(), columns, 30 * np.arange(count + 1, dtype=np.int32)),
+            (count, mesh.points.size),
         )
+        places = rows.ravel().astype(np.int32), np.arange(count, dtype=np.int32)
+        self._integrals = sparse.csr_array((np.ones(count), places)) @ by_element
         # I = ∫ 2 K q ds (1 - ν²)/E in modes I and II, and ∫ K q ds / μ in mode III.
         plane, antiplane = 0.5 / (1 - poisson_ratio**2), lame_constants(poisson_ratio)[1]
         self._moduli = np.array([plane, plane, antiplane]) / np.sqrt(MM_PER_M)

@@ -27,6 +27,7 @@ from railrisk.meshes._outline import Outline
 _WAVENUMBERS = np.concatenate(
     [np.arange(0, 3e-3, 2e-4), np.geomspace(3e-3, 0.2, 20)[:-1], np.arange(0.2, 1.6, 0.08)]
 )
+_SOLVED_IN_FULL = (*np.geomspace(1e-4, 0.2, 12), 0.35, 0.55, 0.85, 1.4)
 # Rows: strains xx, yy, zz, xy, yz, xz. Columns: (U, V, W) × (∂x, ∂y, k). The last two go as sin.
 _STRAIN = np.zeros((6, 3, 3))
 for _row, _component, _operator, _sign in (
@@ -34,6 +35,23 @@ for _row, _component, _operator, _sign in (
     *((4, 2, 1, 1), (4, 1, 2, -1), (5, 2, 0, 1), (5, 0, 2, -1)),
 ):
     _STRAIN[_row, _component, _operator] = _sign
+
+
+def _sweep(terms: list[sparse.csr_array], load_at: Callable[[float], np.ndarray]) -> np.ndarray:
+    """Solve at every wavenumber: a few in full, and the rest in the space that those span."""
+
+    def in_full(k: float) -> np.ndarray:
+        matrix = sparse.csc_matrix(terms[0] + k * terms[1] + k * k * terms[2])
+        symmetric = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        return np.asarray(splu(matrix, permc_spec="MMD_AT_PLUS_A", **symmetric).solve(load_at(k)))
+
+    shapes = np.hstack([in_full(k) for k in _SOLVED_IN_FULL])
+    space = np.linalg.qr(shapes / np.linalg.norm(shapes, axis=0))[0]
+    small = [space.T @ (term @ space) for term in terms]
+    wavenumbers = np.maximum(_WAVENUMBERS, 1e-6)  # at 0, nothing holds W
+    loads = space.T @ np.array([load_at(k) for k in wavenumbers])
+    k = wavenumbers[:, None, None]
+    return np.asarray(space @ np.linalg.solve(small[0] + k * small[1] + k * k * small[2], loads))
 
 
 class WheelField:
@@ -52,20 +70,10 @@ class WheelField:
         hooke = np.diag([2 * mu] * 3 + [mu] * 3)
         hooke[:3, :3] += lam
         self._stress_of = np.tensordot(hooke, _STRAIN, axes=1)
-        constant, linear, quadratic = self._stiffness()
-        constant += self._springs(track)
-        load_at = self._patch_loads(outline, contact)
-        solutions = np.array(
-            [
-                splu(
-                    sparse.csc_matrix(constant + k * linear + k * k * quadratic),
-                    permc_spec="MMD_AT_PLUS_A",
-                    diag_pivot_thresh=0,
-                    options={"SymmetricMode": True},
-                ).solve(load_at(k))
-                for k in np.maximum(_WAVENUMBERS, 1e-6)  # at 0, nothing holds W
-            ]
-        ).reshape(len(_WAVENUMBERS), 3, self._basis.N, -1)
+        terms = self._stiffness()
+        terms[0] += self._springs(track)
+        solutions = _sweep(terms, self._patch_loads(outline, contact))
+        solutions = solutions.reshape(len(_WAVENUMBERS), 3, self._basis.N, -1)
         self._displacements = np.moveaxis(solutions, 2, 0).reshape(self._basis.N, -1)
         fine = np.arange(0, _WAVENUMBERS[-1], 2e-4)
         spread = CubicSpline(_WAVENUMBERS, np.eye(len(_WAVENUMBERS)))(fine) * 2e-4 / np.pi
@@ -130,7 +138,7 @@ class WheelField:
         probes = []
         for half_length in PATCH_HALF_LENGTHS_MM:
             x = contact.offset_mm + contact.width_ratio * half_length * across
-            x = np.clip(x, *(0.95 * limit for limit in outline.head_span_mm))
+            x = np.clip(x, 0.95 * outline.head_span_mm[0], 0.95 * outline.head_span_mm[1])
             probes.append(self._probes(np.column_stack([x, outline.top_mm(x) - 0.08]))[2])
 
         def load_at(k: float) -> np.ndarray:

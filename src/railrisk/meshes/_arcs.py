@@ -25,7 +25,8 @@ def fit_outline(name: str, points: np.ndarray) -> Outline:
 def _fit(name: str, points: bytes) -> Outline:
     loop = _resample(np.frombuffer(points).reshape(-1, 2))
     for tolerance in _TOLERANCES_MM:
-        corners, radii, start = [], [], 0
+        radii: list[float] = []
+        corners, start = [], 0
         while start < len(loop) - 1 and len(radii) <= _MOST_PIECES:
             end, radius = _longest_piece(loop, start, tolerance)
             corners.append((round(float(loop[start, 0]), 6), round(float(loop[start, 1]), 6)))

@@ -18,6 +18,7 @@ from railrisk.meshes._outline import Outline
 class Density:
     """How finely to mesh."""
 
+    radius: float  # of the tube, as a share of the distance to where the front's normals cross
     sectors: int  # triangles round the front; even, so the web mirrors about the crack's plane
     rings: tuple[float, ...]  # radii, as shares of the tube's
     stretch: float  # longest step along the front, in tube radii
@@ -30,8 +31,8 @@ class Density:
 
 
 DENSITIES = {
-    "standard": Density(10, (0.25, 0.55, 1.0), 1.25, 0.28, 0.9, 0.52, 32.0, 0.01),
-    "fine": Density(12, (0.18, 0.48, 1.0), 0.85, 0.18, 0.7, 0.33, 26.0, 0.003),
+    "standard": Density(0.65, 10, (0.2, 0.5, 1.0), 1.25, 0.3, 0.9, 0.54, 32.0, error=0.01),
+    "fine": Density(0.55, 12, (0.15, 0.45, 1.0), 0.8, 0.17, 0.65, 0.31, 26.0, error=0.003),
 }
 
 
@@ -95,8 +96,7 @@ def _stations(crack: Ellipse, outline: Outline, density: Density) -> tuple[np.nd
     speed = crack.speed(angle)
     short, long = sorted((crack.half_width_mm, crack.half_height_mm))
     ligament = outline.clearance_mm(crack.front(angle)[:, :2])
-    # The first bound is 0.45 of the distance to where the front's inward normals cross.
-    radius = np.minimum(0.45 * short * speed / long, 0.5 * ligament)
+    radius = np.minimum(density.radius * short * speed / long, 0.5 * ligament)
     length = _running_integral(speed, angle)
     radius = _limit_slope(radius, length, 0.25)
     spacing = np.minimum(density.stretch * radius, density.turn_rad / crack.curvature(angle))

@@ -55,8 +55,9 @@ def growth_section(case: Case, table: pd.DataFrame, accuracy: str, jobs: int | N
             warn(f"The report leaves out the reading '{name}'. {error}")
     tables[_PUBLISHED] = published_table(Case())
     blocks: list[Block] = [
-        f"The {law.name.title()} law, with C = {law.c_mm_per_cycle:g} mm a cycle and m = {law.m:g}, "
-        f"is integrated over half the width, at {1e6 * table['mgt'][0] / table['cycles'][0]:.1f} "
+        f"The {law.name.title()} law, with C = {law.c_mm_per_cycle:g} mm a cycle and "
+        f"m = {law.m:g}, is integrated over half the width, "
+        f"at {1e6 * table['mgt'][0] / table['cycles'][0]:.1f} "
         "short tons a cycle. ΔK is the largest on the front of the three modes' ranges, added by "
         "the energy that they release. The full range counts all of K I, as if built-in tension "
         "held the crack open; closure counts only its positive part.",

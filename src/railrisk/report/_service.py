@@ -67,7 +67,7 @@ def _life_picture(case: Case, life: Life) -> Picture:
     )
     outline, growth, critical = shapes_of(case)[0], life.growth, life.critical
     with drawing(picture, 3.3, (1, 1.2, 1.2), margins=True) as (head, curve, cold):
-        head.fill(*outline.polygon[::10].T, facecolor="#d9dee4", edgecolor="#505c69")
+        head.fill(*outline.polygon[::40].T, facecolor="#d9dee4", edgecolor="#505c69")
         lean = np.cos(np.radians(case.crack.tilt_deg))
         for row in growth[::10].itertuples():
             centre = row.offset_mm, outline.crown_mm - row.depth_mm
