@@ -67,6 +67,27 @@ def test_stages_run_alone_and_agree_with_the_chain(command, segments, tmp_path):
     )
 
 
+def test_grow_takes_the_law_that_fit_law_wrote(command, tmp_path):
+    rows = "crack_mm,cycles\n10,0\n12,9e6\n16,2e7\n24,3e7\n"
+    (tmp_path / "lengths.csv").write_text(rows)
+    assert (
+        command(
+            "fit-law", tmp_path / "lengths.csv", "--stress-range-mpa", 50, "--out", tmp_path / "law"
+        )[0]
+        == 0
+    )
+    assert command("grow", tmp_path / "law/law.toml", "--out", tmp_path)[0] == 0
+    fitted, grown = (
+        json.loads((p / "summary.json").read_text()) for p in (tmp_path / "law", tmp_path)
+    )
+    assert grown["settings"]["in_force"]["m"] == pytest.approx(
+        fitted["results"]["paris_m"], rel=1e-5
+    )
+    columns = ["mgt", "head_area_pct", "width_mm", "height_mm", "k_max_mpa_sqrt_m"]
+    assert list(pd.read_csv(tmp_path / "growth.csv"))[:5] == columns
+    assert "nears the surface" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_bad_input_exits_2_with_one_message_and_leaves_results_whole(command, segments, tmp_path):
     out = tmp_path / "out"
     command("infer", segments, "--no-report", "--out", out)

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 import railrisk
 from railrisk import InputError
 from railrisk.fatigue import read_growth_table
-from railrisk.fatigue._paris import cycles_to_grow, equivalent_range
+from railrisk.fatigue._paris import cycles_to_grow
 from tests import oracles
 
 
@@ -46,12 +46,6 @@ def test_life_agrees_with_stepping_the_crack_through_time():
     assert grown.y[0, -1] == pytest.approx(36, rel=0.002)
 
 
-def test_modes_add_by_energy_and_closure_trims_only_the_opening():
-    history = np.array([[-9, 0, 0], [3, 4, 0], [0, 0, -(7**0.5)]])[..., None]
-    assert equivalent_range(history, 0.3, closure=False) == pytest.approx(np.sqrt(144 + 16 + 10))
-    assert equivalent_range(history, 0.3, closure=True) == pytest.approx(np.sqrt(9 + 16 + 10))
-
-
 @pytest.fixture(scope="module")
 def computed(mesher):
     return railrisk.table()
@@ -76,6 +70,16 @@ def test_larger_cracks_heavier_wheels_and_softer_track_shorten_life(computed):
     assert (railrisk.table({"load": {"wheel_kn": 200}}).mgt < computed.mgt).all()
     assert (railrisk.table({"load": {"track_modulus_mpa": 10}}).mgt < computed.mgt).all()
     assert (railrisk.table(closure=True).mgt > computed.mgt).all()
+
+
+def test_service_effects_and_other_laws_apply_when_switched_on(computed):
+    walker = {"walker_c_mm_per_cycle": 2e-9, "walker_m": 3.33}
+    same = railrisk.table({"fatigue": walker})  # R < 0, where Walker's law is Paris'
+    assert same.mgt.to_numpy() == pytest.approx(computed.mgt.to_numpy())
+    cold = {"fatigue": walker, "effects": {"thermal": True}, "service": {"temperature_c": -40}}
+    assert (railrisk.table(cold).mgt < 0.7 * computed.mgt).all()
+    with pytest.raises(InputError, match="does not grow"):
+        railrisk.table({"fatigue": {"threshold_mpa_sqrt_m": 14}})
 
 
 def test_a_row_does_not_depend_on_which_others_are_asked_for(computed):

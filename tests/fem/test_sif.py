@@ -4,7 +4,9 @@ import pytest
 import railrisk
 from railrisk._cache import cache_folder
 from railrisk.fem import _unit_solve, stress_field
-from railrisk.meshes._outline import standard_outline
+from railrisk.meshes._ellipse import Ellipse
+from railrisk.meshes._outline import Outline, standard_outline
+from railrisk.meshes._tube import DENSITIES
 from tests import oracles
 from tests.oracles import CENTROID_MM, HEIGHT_MM, INERTIA_MM4, MODES
 
@@ -21,7 +23,25 @@ def test_a_small_crack_in_tension_has_the_exact_intensities(width, height, tilt,
     k = railrisk.sif({"crack": crack, "load": TENSION, "rail": {"poisson_ratio": nu}})
     assert set(k.wheel_mm) == {0}
     exact = oracles.tilted_ellipse_in_tension(width, height, tilt, k.angle_deg, nu)
-    assert np.abs(k[MODES].to_numpy().T - exact).max() < 0.01 * np.abs(exact).max()
+    error = np.abs(k[MODES].to_numpy().T - exact).max(axis=0)
+    assert error.max() < 0.01 * np.abs(exact).max()
+    assert (error < k.error_mpa_sqrt_m).all()
+    assert 0 < k.spread_mpa_sqrt_m.max() < 0.003 * np.abs(exact).max()
+
+
+def test_fine_is_within_three_parts_in_a_thousand():
+    k = railrisk.sif({"crack": SMALL, "load": TENSION}, accuracy="fine")
+    exact = oracles.tilted_ellipse_in_tension(3, 2, 30, k.angle_deg)
+    assert np.abs(k[MODES].to_numpy().T - exact).max() < 0.003 * exact.max()
+
+
+def test_a_crack_in_a_plate_feels_the_surfaces_as_newman_and_raju_found():
+    plate = Outline("plate", ((-100, 20), (100, 20), (100, 0), (-100, 0)), (0,) * 4)
+    problem = _unit_solve.Problem(plate, Ellipse(7, 7, 0, 10, 0), DENSITIES["standard"], 0.3)
+    k = _unit_solve.solve_unit_loads(problem)["ends"][0, 0, 0]
+    published = oracles.embedded_crack_in_plate(14, 14, 20, 200, _unit_solve.ANGLES_DEG)
+    assert k == pytest.approx(published, rel=0.03)
+    assert k.max() > 1.06 * oracles.ellipse_intensities(14, 14, 1, 0, 90)[0]
 
 
 def test_the_wheel_loads_a_small_crack_as_a_beam_on_a_foundation_would():
@@ -51,7 +71,7 @@ def test_the_shear_reverses_under_the_wheel_and_loads_a_transverse_crack_in_mode
 
 def test_a_new_load_needs_no_new_solve_but_a_new_crack_does(monkeypatch):
     light = railrisk.sif({"crack": SMALL, "load": {"wheel_kn": 100}})
-    monkeypatch.setattr(_unit_solve, "mesh_rail", lambda *_: pytest.fail("meshed again"))
+    monkeypatch.setattr(_unit_solve, "_solve", lambda *_: pytest.fail("meshed again"))
     heavy = railrisk.sif({"crack": SMALL, "load": {"wheel_kn": 200}})
     assert heavy[MODES].to_numpy() == pytest.approx(2 * light[MODES].to_numpy(), abs=1e-6)
     with pytest.raises(pytest.fail.Exception):

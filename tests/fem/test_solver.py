@@ -7,7 +7,7 @@ from skfem.models.elasticity import lame_parameters, linear_elasticity
 from railrisk import ComputationError
 from railrisk.fem._cholesky import Cholesky
 from railrisk.fem._elements import element_stiffness, nodal_stress
-from railrisk.fem._unit_solve import displacements
+from railrisk.fem._end_loads import end_loads, pinned_factors
 from railrisk.meshes._outline import standard_outline
 from railrisk.meshes._rail import mesh_rail
 from railrisk.meshes._tube import DENSITIES
@@ -60,8 +60,9 @@ def test_an_answer_that_misses_the_equations_is_an_error(cube):
 
 def test_the_uncracked_rail_follows_beam_theory(mesher):
     mesh = mesh_rail(standard_outline("60E1"), None, DENSITIES["fine"])
-    points, moved = mesh.points, displacements(mesh, 0.3)
-    stress = nodal_stress(points, mesh.cells_dict["tetra10"], moved, 0.3)
+    points, cells = mesh.points, mesh.cells_dict["tetra10"]
+    moved = pinned_factors(points, cells, 0.3).solve(end_loads(points, cells))
+    stress = nodal_stress(points, cells, moved, 0.3)
     _, y, z = points.T
     middle = np.abs(z) < 100
     bending = -(y - CENTROID_MM) / INERTIA_MM4

@@ -1,0 +1,146 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import railrisk
+from railrisk import InputError, RailriskWarning
+from railrisk.fatigue._family import ANGLE_STEP, family_of, shipped_origin
+from railrisk.fem import _unit_solve
+from railrisk.meshes._outline import PROFILES
+from tests import oracles
+
+OFF = dict.fromkeys(["contact", "curving", "traffic", "dynamic", "thermal", "residual"], False)
+
+
+@pytest.fixture(scope="module")
+def usual():
+    return railrisk.grow()
+
+
+def test_it_grows_from_five_percent_to_the_surface_and_rounds_out(usual):
+    growth = usual.growth
+    assert growth.head_area_pct[0] == pytest.approx(5)
+    assert growth.head_area_pct.to_numpy() == pytest.approx(
+        np.pi / 4 * growth.width_mm * growth.height_mm / 30.84, rel=1e-3
+    )
+    assert (growth[["mgt", "width_mm", "height_mm"]].diff()[1:] > 0).all(axis=None)
+    last = growth.iloc[-1]
+    assert usual.end == "surface"
+    assert last.depth_mm - last.height_mm / 2 * np.cos(np.radians(12.5)) == pytest.approx(
+        3, abs=0.3
+    )
+    assert last.height_mm / last.width_mm > 0.9
+    later = railrisk.grow({"grow": {"start_pct": 10}})
+    assert usual.detectable_to_critical_mgt == pytest.approx(later.life_mgt, rel=0.06)
+
+
+def test_bending_alone_agrees_with_two_tips_stepped_by_handbook_formulas():
+    fatigue = {"law": "paris", "closure": False, "shear_weight": 0, "threshold_mpa_sqrt_m": 0}
+    growth = railrisk.grow({"effects": OFF, "fatigue": fatigue}).growth[:16]  # far from surfaces
+    beta = (20.7 / (4 * 200e3 * oracles.INERTIA_MM4)) ** 0.25
+    per_mm = 170e3 / (4 * beta) * (1 + np.exp(-np.pi / 2)) / oracles.INERTIA_MM4
+
+    def rates(mgt, axes):
+        lever = 172 - oracles.CENTROID_MM - np.interp(mgt, growth.mgt, growth.depth_mm)
+        k = oracles.tilted_ellipse_in_tension(*axes, 12.5, np.array([0, 90]))[0] * per_mm * lever
+        return 2 * 2e-9 * k**3.33 * 1e6 / 38.22
+
+    axes = growth[["width_mm", "height_mm"]].to_numpy()
+    stepped = solve_ivp(rates, (0, growth.mgt.iloc[-1]), axes[0], rtol=1e-7).y[:, -1]
+    # The rail's surfaces raise K by a percent or two, and growth by thrice that.
+    assert (axes[-1] - axes[0]) / (stepped - axes[0]) == pytest.approx([1.05, 1.05], abs=0.06)
+
+
+@pytest.mark.parametrize(
+    "harsher",
+    [
+        {"grow": {"start_pct": 8}},
+        {"load": {"wheel_kn": 190}},
+        {"load": {"track_modulus_mpa": 14}},
+        {"service": {"temperature_c": 0}},
+        {"service": {"speed_mph": 60}},
+        {"fatigue": {"closure": False}},
+        {"cars": [{}]},
+    ],
+    ids=str,
+)
+def test_harsher_service_shortens_life_with_no_new_solve(usual, harsher, monkeypatch):
+    monkeypatch.setattr(_unit_solve, "_solve", lambda _: pytest.fail("solved again"))
+    assert railrisk.grow(harsher, jobs=1).life_mgt < 0.995 * usual.life_mgt
+
+
+def test_a_worn_head_shortens_life(usual, mesher):
+    worn = railrisk.grow({"rail": {"head_wear_mm": 8, "gauge_wear_mm": 4}})
+    assert worn.growth.width_mm[0] == pytest.approx(usual.growth.width_mm[0])
+    assert worn.life_mgt < 0.95 * usual.life_mgt
+
+
+def test_cold_rail_breaks_by_toughness_at_a_smaller_size(usual):
+    cold = railrisk.grow({"service": {"temperature_c": -25}})
+    assert cold.end == "toughness"
+    assert cold.growth.k_max_mpa_sqrt_m.iloc[-1] == pytest.approx(38.5)
+    critical = usual.critical.set_index("temperature_c").head_area_pct
+    assert critical.is_monotonic_increasing
+    assert critical[-25] == pytest.approx(cold.growth.head_area_pct.iloc[-1], rel=0.08)
+    assert critical[10] == pytest.approx(usual.growth.head_area_pct.iloc[-1])
+
+
+def test_sensitivities_are_the_lives_of_the_changed_cases(usual):
+    lives = usual.sensitivity.set_index("input").life_mgt
+    assert lives["growth constant C"] == pytest.approx(usual.life_mgt / 1.25)
+    colder = railrisk.grow({"service": {"temperature_c": 0}})
+    assert lives["rail temperature"] == pytest.approx(colder.life_mgt, rel=0.02)
+
+
+def test_an_arrest_and_a_crack_critical_from_the_start_are_named():
+    with pytest.warns(RailriskWarning, match="stops growing"):
+        stopped = railrisk.grow({"fatigue": {"threshold_mpa_sqrt_m": 60}})
+    assert (stopped.end, stopped.life_mgt) == ("arrest", np.inf)
+    with pytest.warns(RailriskWarning, match="no life"):
+        broken = railrisk.grow({"fatigue": {"toughness_mpa_sqrt_m": 10}})
+    assert (broken.end, broken.life_mgt, len(broken.growth)) == ("toughness", 0, 1)
+
+
+def test_scatter_gives_a_log_normal_interval(usual):
+    life = railrisk.grow({"fatigue": {"scatter": 0.5}})
+    assert np.log([life.life_lower_mgt, life.life_upper_mgt]) == pytest.approx(
+        np.log(usual.life_mgt) + np.array([-0.8224, 0.8224]), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [
+        ({"load": {"wheel_kn": 0}}, "no crack grows"),
+        ({"crack": {"width_mm": 4, "height_mm": 4, "depth_mm": 4}}, "enlarged.*does not fit"),
+        ({"crack": {"width_mm": 46, "height_mm": 46, "depth_mm": 25}}, "already nears the surface"),
+        ({"grow": {"start_pct": 90}}, "more than this head holds"),
+    ],
+)
+def test_a_crack_that_cannot_be_grown_is_refused(case, message):
+    with pytest.raises(InputError, match=message):
+        railrisk.grow(case)
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_each_shipped_family_starts_at_its_rails_crack_with_irwins_k(profile):
+    family = family_of(shipped_origin(profile), jobs=1)
+    crack, weights = family.at(*family.start)
+    assert crack.centre == pytest.approx(family.origin.crack.centre)
+    exact = oracles.tilted_ellipse_in_tension(
+        2 * crack.half_width_mm, 2 * crack.half_height_mm, 12.5, np.arange(0, 360, 15)
+    )
+    assert (weights * family.ends[:, 0, 0]).sum(axis=0) == pytest.approx(exact[0], rel=0.03)
+
+
+def test_shipped_and_interpolated_results_match_new_solves(mesher):
+    family = family_of(shipped_origin("136RE"), jobs=1)
+    between, weights = family.at(1.1, 0.7 * family.largest_size(1.1))
+    for crack, stored, tolerance in (
+        (family.cracks[5], family.faces[5], 0.005),
+        (between, np.einsum("na,nitma->itma", weights, family.faces), 0.025),
+    ):
+        origin = family.origin
+        problem = _unit_solve.Problem(origin.outline, crack, origin.density, 0.3, face_loads=True)
+        solved = _unit_solve.solve_unit_loads(problem)["face"][0, ..., ::ANGLE_STEP]
+        assert np.abs(stored - solved)[:, :10].max() < tolerance * np.abs(solved).max()
