@@ -79,7 +79,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as os.environ["RAILRISK_CACHE"]:
         seconds, spread, steel = np.array(Parallel(2)(map(delayed(attempt), cases))).T
     print(
-        f"{count} cracks, {np.isnan(spread).sum()} failures, {(steel < 1.5).sum()} under 1.5 mm of steel"
+        f"{count} cracks, {np.isnan(spread).sum()} failures, {(steel < 1.5).sum()} under 1.5 mm of "
+        "steel"
     )
     print(f"spread: median {np.nanmedian(spread):.2f}%, largest {np.nanmax(spread):.2f}%")
     print(f"on one core: median {np.nanmedian(seconds):.1f} s, longest {np.nanmax(seconds):.1f} s")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from railrisk.abc import infer
     from railrisk.fatigue import fit_law, grow, table
     from railrisk.fem import sif
+    from railrisk.records import segments
     from railrisk.regression import fit, predict, validate
 
 __version__ = "0.1.0"
@@ -36,6 +37,7 @@ __all__ = [
     "infer",
     "predict",
     "run",
+    "segments",
     "sif",
     "table",
     "validate",
@@ -46,7 +48,7 @@ _HOMES = {
     "fatigue": ("fit_law", "grow", "table"),
     "fem": ("sif",),
     "meshes": (),
-    "records": (),
+    "records": ("segments",),
     "regression": ("fit", "predict", "validate"),
     "synthetic": (),
 }

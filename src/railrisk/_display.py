@@ -3,7 +3,7 @@
 import math
 from numbers import Integral, Real
 
-_UNGROUPED = ("year", "milepost", "wheel_mm", "year_laid")
+_UNGROUPED = ("year", "milepost", "wheel_mm", "year_laid", "first_row")
 
 
 def cell_text(value: object, column: str = "") -> str:

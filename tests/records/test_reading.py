@@ -62,8 +62,11 @@ SAVED_AS = {
 
 
 @pytest.mark.parametrize("form", SAVED_AS)
-def test_a_file_as_people_save_it_reads_like_the_clean_one(read, form):
-    pd.testing.assert_frame_equal(read(SAVED_AS[form]), read(CLEAN))
+@pytest.mark.parametrize("quick_from", [0, 10**9])
+def test_a_file_as_people_save_it_reads_like_the_clean_one(read, form, quick_from, monkeypatch):
+    clean = read(CLEAN)
+    monkeypatch.setattr(_formats, "QUICK_FROM_CHARACTERS", quick_from)
+    pd.testing.assert_frame_equal(read(SAVED_AS[form]), clean)
 
 
 def workbook(*sheets):
@@ -81,6 +84,7 @@ def workbook(*sheets):
 
 def test_workbooks_and_parquet_read_like_the_clean_file(read):
     pd.testing.assert_frame_equal(read(workbook("2011")), read(CLEAN))
+    pd.testing.assert_frame_equal(read((FIXTURES / "segments.xls").read_bytes()), read(CLEAN))
     pd.testing.assert_frame_equal(read(read(CLEAN).to_parquet()), read(CLEAN))
     with pytest.raises(InputError, match=r"North, South.*--sheet"):
         read(workbook("North", "South"))
@@ -120,7 +124,9 @@ def test_what_is_skipped_or_guessed_is_announced(read):
         ("", "no rows"),
     ],
 )
-def test_bad_input_names_file_row_column_and_cause(read, body, message):
+@pytest.mark.parametrize("quick_from", [0, 10**9])
+def test_bad_input_names_file_row_column_and_cause(read, body, message, quick_from, monkeypatch):
+    monkeypatch.setattr(_formats, "QUICK_FROM_CHARACTERS", quick_from)
     with pytest.raises(InputError, match=message):
         read(HEAD + body)
 

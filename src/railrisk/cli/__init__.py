@@ -16,6 +16,7 @@ from railrisk.cli import (
     _infer,
     _predict,
     _run,
+    _segments,
     _sif,
     _table,
     _validate,
@@ -32,6 +33,7 @@ app = typer.Typer(
 )
 for command in (
     _demo.demo,
+    _segments.segments,
     _run.run,
     _sif.sif,
     _table.table,
@@ -60,6 +62,21 @@ def _about(
     """Where rails will break, and why. Start with: railrisk demo"""
 
 
+def _with_flags_repeated(arguments: list[str]) -> list[str]:
+    """Typer wants a flag before each file, but `--weather *.csv` is what people type."""
+    if arguments[:1] != ["segments"]:
+        return arguments
+    words: list[str] = []
+    flag = ""
+    for word in arguments:
+        if word.startswith("-"):
+            flag = word.partition("=")[0]
+        elif flag[2:] in _segments.FILE_KINDS and words[-1] != flag:
+            words.append(flag)
+        words.append(word)
+    return words
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with 2, and any other failure with 1."""
     for stream in (sys.stdout, sys.stderr):
@@ -69,7 +86,10 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     try:
-        app(arguments, prog_name="railrisk")
+        app(
+            _with_flags_repeated(sys.argv[1:] if arguments is None else arguments),
+            prog_name="railrisk",
+        )
     except (RailriskError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -44,6 +44,7 @@ class Job:
     title: str
     options: dict[str, Any]
     settings: dict[str, Any] = field(default_factory=dict)
+    headline: dict[str, Any] = field(default_factory=dict)  # at the top of summary.json
     results: dict[str, Any] = field(default_factory=dict)
     inputs: list[Path] = field(default_factory=list)
     files: dict[str, Writer] = field(default_factory=dict)
@@ -130,6 +131,7 @@ def _write(command: str, work: Job, notes: list[str], folder: Path) -> None:
         "command": command,
         "version": __version__,
         "synthetic": work.synthetic,
+        **work.headline,
         "seed": work.options.get("seed"),
         "settings": work.options | work.settings,
         "inputs": {str(path): {"sha256": file_hash(path)} for path in work.inputs},

@@ -6,17 +6,19 @@ import hashlib
 import json
 import math
 import os
+import re
 import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError
 
 Writer = Callable[[Path], object]
-_FORMULA = r"^(?=[=+@\t\r-])(?![+-][0-9.]+$)"
+_FORMULA = re.compile(r"^(?=[=+@\t\r-])(?![+-][0-9.]+$)")
 
 
 def require_folder(folder: Path) -> None:
@@ -43,16 +45,37 @@ def write_all(folder: Path, writers: Mapping[str, Writer]) -> None:
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    frame, plain = frame.copy(), True
-    for name in frame.columns:
-        if not pd.api.types.is_numeric_dtype(frame[name]):
-            text = frame[name].dropna().unique()
-            safe = pd.Series(text, index=text, dtype=object).astype(str).astype(object)
-            frame[name] = frame[name].map(safe.str.replace(_FORMULA, "'", regex=True))
-            plain &= all(map(str.isascii, safe))
-    # Without a byte-order mark, Excel garbles anything beyond ASCII.
-    encoding = "utf-8" if plain else "utf-8-sig"
-    frame.to_csv(path, index=False, float_format="%.10g", lineterminator="\n", encoding=encoding)
+    import pyarrow as pa
+    from pyarrow import csv
+
+    columns, texts = {}, [""]
+    for name, values in frame.items():
+        if pd.api.types.is_float_dtype(values):
+            columns[name] = pa.array(_to_ten_figures(values.to_numpy(float)), from_pandas=True)
+        elif pd.api.types.is_numeric_dtype(values):
+            columns[name] = pa.array(values)
+        else:
+            codes, distinct = pd.factorize(values)
+            safe = [_FORMULA.sub("'", text) for text in distinct.astype(str)]
+            columns[name] = pa.array(safe, pa.string()).take(pa.array(codes, mask=codes < 0))
+            texts += safe
+    text = "".join(texts)
+    with path.open("wb") as file:
+        # Without a byte-order mark, Excel garbles anything beyond ASCII.
+        file.write(
+            (",".join(frame.columns) + "\n").encode("utf-8" if text.isascii() else "utf-8-sig")
+        )
+        quoting = "needed" if re.search(r'[",\r\n]', text) else "none"
+        csv.write_csv(
+            pa.table(columns), file, csv.WriteOptions(include_header=False, quoting_style=quoting)
+        )
+
+
+def _to_ten_figures(values: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        digits = 9 - np.floor(np.log10(np.abs(values)))
+        scale = 10.0 ** np.clip(digits, 0, 22)
+        return np.where(np.abs(digits) <= 22, np.rint(values * scale) / scale, values)
 
 
 def write_json(values: Any, path: Path) -> None:

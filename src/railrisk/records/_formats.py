@@ -18,10 +18,11 @@ import pandas as pd
 from railrisk._errors import InputError
 from railrisk.records._text import decode
 
-MAX_ROWS = 5_000_000
+MAX_ROWS = 20_000_000
 MAX_COLUMNS = 1_000
 MAX_EXPANDED_BYTES = 2_000_000_000
-MAX_CELLS = 100_000_000
+MAX_CELLS = 400_000_000
+QUICK_FROM_CHARACTERS = 100_000
 
 Row = tuple[int, list[Any]]  # its number as a spreadsheet shows it, and its cells
 
@@ -33,6 +34,8 @@ class Grid:
     rows: Callable[[], Iterator[Row]]
     sheet: str | None = None
     delimiter: str | None = None
+    # Given the header and its row, all the rows under it; or None if they need more care.
+    at_once: Callable[[int, list[str]], pd.DataFrame | None] | None = None
 
 
 def grids(data: bytes, source: str, encoding: str | None) -> list[Grid]:
@@ -42,7 +45,10 @@ def grids(data: bytes, source: str, encoding: str | None) -> list[Grid]:
         return _guarded(_xls_sheets, data, source)
     text = decode(data, source, encoding)
     require_size(source, rows=text.count("\n"))
-    return [Grid(partial(_split, text, mark, source), delimiter=mark) for mark in ",;\t|"]
+    return [
+        Grid(partial(_split, text, mark, source), None, mark, partial(_split_at_once, text, mark))
+        for mark in ",;\t|"
+    ]
 
 
 def parquet_frame(data: bytes, source: str) -> pd.DataFrame:
@@ -73,7 +79,9 @@ def require_size(source: str, rows: int = 0, columns: int = 0, expanded_bytes: i
 
 
 def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        (m[0] for m in re.finditer(r".*\n|.+", text)), delimiter=delimiter, skipinitialspace=True
+    )
     line = 0
     for number in itertools.count(1):
         try:
@@ -87,6 +95,38 @@ def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
             raise InputError(f"{source}, row {number}: a quote opens here and takes in later rows.")
         line = reader.line_num
         yield number, cells
+
+
+def _split_at_once(
+    text: str, delimiter: str, header_row: int, header: list[str]
+) -> pd.DataFrame | None:
+    """Arrow is many times faster, but is trusted only with a full row on every line."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    if len(text) < QUICK_FROM_CHARACTERS or not header[-1].strip() or ' "' in text:
+        return None
+    names = [str(position) for position in range(len(header))]
+    try:
+        body = arrow_csv.read_csv(
+            pa.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(skip_rows=header_row, column_names=names),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values='"' in text, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowException:
+        return None
+    lines = text.count("\n") + (not text.endswith("\n"))
+    if body.num_rows != lines - header_row or any("\n" in cell for cell in header):
+        return None
+    frame = body.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
+    frame.index = pd.RangeIndex(header_row + 1, lines + 1)
+    blank = frame
+    for name in names:
+        blank = blank[blank[name].str.strip() == ""]
+    return (frame.drop(blank.index) if len(blank) else frame).set_axis(header, axis=1)
 
 
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:

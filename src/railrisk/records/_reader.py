@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,7 +22,7 @@ _ROWS_SEARCHED = 100
 
 def read_table(
     source: Source,
-    known: Collection[str],
+    known: Collection[str] | Mapping[str, Sequence[str]],
     *,
     what: str,
     text_columns: tuple[str, ...] = (),
@@ -30,10 +30,14 @@ def read_table(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Table:
-    """Read a file or wrap a DataFrame. The header is the row with the most `known` names."""
+    """Read a file or wrap a DataFrame. The header is the row with the most `known` names.
+
+    `known` may give each column's possible headers, the preferred first.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not '{decimal}'.")
-    names = {squash(name): name for name in known}
+    headers = known if isinstance(known, Mapping) else {name: [name] for name in known}
+    names = {squash(header): name for name in headers for header in headers[name]}
     usual_decimal: str | None = "."
     if isinstance(source, pd.DataFrame):
         label, frame = source.attrs.get("source", f"the {what}"), source
@@ -50,8 +54,11 @@ def read_table(
             usual_decimal = "." if grid.delimiter in (",", "\t", "|") else None
     if frame.empty:
         raise InputError(f"{label}: there are no rows under the header.")
-    frame = frame.set_axis(_column_names(list(frame.columns), names, label), axis=1)
-    return Table(label, frame, decimal, usual_decimal, text_columns)
+    columns = _column_names(list(frame.columns), names, label)
+    typed = dict(zip(columns, map(squash, frame.columns), strict=True))
+    return Table(
+        label, frame.set_axis(columns, axis=1), typed, decimal, usual_decimal, text_columns
+    )
 
 
 def _find_header(
@@ -92,6 +99,9 @@ def _body(grid: Grid, header_row: int, source: str) -> pd.DataFrame:
     *titles, header = (cells for _, cells in itertools.islice(rows, header_row))
     if skipped := [n for n, cells in enumerate(titles, 1) if not _is_blank(cells)]:
         warn(f"{source}: the header is row {header_row}; skipped row {some(skipped)} above it.")
+    if grid.at_once and (frame := grid.at_once(header_row, header)) is not None:
+        require_size(source, *frame.shape)
+        return frame
     while _is_blank(header[-1:]):
         header = header[:-1]
     width = len(header)
@@ -116,13 +126,26 @@ def _body(grid: Grid, header_row: int, source: str) -> pd.DataFrame:
 
 
 def _column_names(header: list[Any], names: dict[str, str], source: str) -> list[str]:
-    columns: dict[str, str] = {}
-    for position, typed in enumerate(header, 1):
-        plain = re.sub(r"[\W_]+", "_", str(typed).casefold()).strip("_") or f"column_{position}"
-        name = names.get(squash(plain), plain)
-        if squash(name) in columns and squash(plain) in names:
-            raise InputError(f"{source}, column {position}: '{typed}' repeats the column '{name}'.")
-        while squash(name) in columns:
-            name = f"{name}_{position}"
-        columns[squash(name)] = name
-    return list(columns.values())
+    """Our name for the best header of each known column, and a tidy name for the rest."""
+    typed = [squash(cell) for cell in header]
+    ours: dict[str, int] = {}
+    for alias, name in names.items():
+        if typed.count(alias) > 1:
+            second = typed.index(alias, typed.index(alias) + 1)
+            raise InputError(
+                f"{source}, column {second + 1}: '{header[second]}' repeats the column '{name}'."
+            )
+        if alias in typed:
+            ours.setdefault(name, typed.index(alias))
+    columns = {position: name for name, position in ours.items()}
+    taken = {squash(name) for name in names.values()}
+    for position, cell in enumerate(header):
+        if position not in columns:
+            name = (
+                re.sub(r"[\W_]+", "_", str(cell).casefold()).strip("_") or f"column_{position + 1}"
+            )
+            while squash(name) in taken:
+                name = f"{name}_{position + 1}"
+            taken.add(squash(name))
+            columns[position] = name
+    return [columns[position] for position in range(len(header))]

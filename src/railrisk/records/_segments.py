@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import calendar
-
 import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError
 from railrisk._units import KM_PER_MILE
+from railrisk.records._dates import read_months
 from railrisk.records._reader import Source, read_table
-from railrisk.records._table import Table
+from railrisk.records._table import YES_NO, Table
 
-_TEXT = ("segment", "route")
+_TEXT = ("segment", "route", "track", "estimated")
 _KNOWN = (
     *("segment", "year", "length_mi", "length_km", "mgt", "service_failures", "month", "route"),
     *("milepost", "detected_defects", "tests", "rail_weight_lb_yd", "rail_age_yr", "speed_mph"),
     *("curvature_deg", "grade_pct", "geometry_defects", "grinding", "temperature_c"),
+    "period_fraction",
 )
 # Well above the busiest track there is, so more is a slip of unit.
 MAX_ANNUAL_MGT = 1000
 _MAX_COUNT = 1_000_000
-_YES_NO = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
 
 
 def read_segments(
@@ -56,6 +55,11 @@ def read_segments(
         "mgt",
         f"is over {MAX_ANNUAL_MGT} MGT a year; give million gross tons in the row's own period",
     )
+    if "period_fraction" in table:
+        fraction = columns["period_fraction"] = table.required_numbers("period_fraction")
+        table.require(
+            (fraction > 0) & (fraction <= 1), "period_fraction", "is not above 0 and at most 1"
+        )
     if counts:
         failures = table.required_numbers("service_failures", whole=True)
         table.require(failures >= 0, "service_failures", "is negative")
@@ -78,8 +82,13 @@ def key_columns(segments: pd.DataFrame) -> list[str]:
     return ["segment", "year", "month"] if "month" in segments else ["segment", "year"]
 
 
-def period_years(segments: pd.DataFrame) -> float:
-    return 1 / 12 if "month" in segments else 1.0
+def period_years(segments: pd.DataFrame) -> np.ndarray:
+    """How long each row was observed."""
+    return period_fraction(segments) / (12 if "month" in segments else 1)
+
+
+def period_fraction(segments: pd.DataFrame) -> np.ndarray:
+    return np.asarray(segments.get("period_fraction", np.ones(len(segments))))
 
 
 def mile_years(segments: pd.DataFrame) -> np.ndarray:
@@ -98,7 +107,9 @@ def _keys(table: Table) -> dict[str, np.ndarray]:
     table.require((year >= 1800) & (year <= 2300), "year", "is not a four-digit year")
     keys["year"] = year.astype(int)
     if "month" in table:
-        keys["month"] = _month(table)
+        month = read_months(table, "month")
+        table.require(~np.isnan(month), "month", "is not a month from 1 to 12")
+        keys["month"] = month.astype(int)
     frame = pd.DataFrame(keys)
     repeats = np.flatnonzero(frame.duplicated())
     if len(repeats):
@@ -106,17 +117,6 @@ def _keys(table: Table) -> dict[str, np.ndarray]:
         period = "month" if "month" in table else "year"
         table.refuse(repeats, "segment", f"already has a row for this {period}, row {first}")
     return keys
-
-
-def _month(table: Table) -> np.ndarray:
-    month = table.numbers("month")
-    if np.isnan(month).any():
-        spellings = (calendar.month_name, calendar.month_abbr)
-        names = {spelling[n].lower(): n for spelling in spellings for n in range(1, 13)}
-        named = table.text("month").str.lower().map(names).to_numpy(float)
-        month = np.where(np.isnan(month), named, month)
-    table.require(np.isin(month, range(1, 13)), "month", "is not a month from 1 to 12")
-    return month.astype(int)
 
 
 def _length_mi(table: Table) -> np.ndarray:
@@ -139,6 +139,6 @@ def _optional(table: Table, name: str) -> np.ndarray:
     if not np.isnan(values).any():
         return values
     text = table.text(name)
-    values = np.where(np.isnan(values), text.str.lower().map(_YES_NO).to_numpy(float), values)
+    values = np.where(np.isnan(values), text.str.lower().map(YES_NO).to_numpy(float), values)
     unread = np.isnan(values) & ~table.blank(name)
     return np.where(unread, text.to_numpy(), values.astype(object)) if unread.any() else values

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import NoReturn
@@ -13,6 +13,8 @@ import pandas as pd
 
 from railrisk._errors import InputError, suggestion
 from railrisk.records._numbers import MISSING, marks_shown, readings, tidy
+
+YES_NO = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
 
 
 def squash(name: object) -> str:
@@ -26,6 +28,7 @@ class Table:
 
     source: str
     frame: pd.DataFrame
+    headers: dict[str, str] = field(default_factory=dict)  # as typed, squashed, by column
     decimal: str | None = None  # the mark that the user stated
     usual_decimal: str | None = "."  # the mark to assume where no cell shows one
     text_columns: tuple[str, ...] = ()
@@ -53,20 +56,31 @@ class Table:
         row = self.frame.index[positions[0]]
         raise InputError(f"{self.source}, row {row}, column '{column}': {shown} {cause}{others}.")
 
-    def text(self, column: str) -> pd.Series:
-        """Trimmed text, blank where missing."""
+    def distinct(self, column: str) -> tuple[np.ndarray, np.ndarray]:
+        """A code for each row, and the trimmed text that each code stands for ("" if missing)."""
         cells = self.frame[column]
-        if not isinstance(cells.dtype, pd.StringDtype):
-            cells = cells.astype(object).map(_as_text)
-        text = cells.astype("string[pyarrow]").fillna("").str.strip().str.strip("\u200b\ufeff")
+        codes, values = pd.factorize(cells.map(_as_text) if cells.dtype == object else cells)
+        if not isinstance(values.dtype, pd.StringDtype):
+            values = [_as_text(value) for value in values]
+        text = (
+            pd.Series([*values, ""], dtype="string[pyarrow]").str.strip().str.strip("\u200b\ufeff")
+        )
         # Undo the apostrophe that keeps a spreadsheet from running our output as a formula.
-        return text.str.replace(r"^'([=+@-])", r"\1", regex=True).astype(object)
+        return codes, text.str.replace(r"^'([=+@-])", r"\1", regex=True).to_numpy(object)
+
+    def text(self, column: str) -> pd.Series:
+        codes, cells = self.distinct(column)
+        return pd.Series(cells[codes], dtype=object)
 
     def blank(self, column: str) -> np.ndarray:
         if pd.api.types.is_numeric_dtype(self.frame[column]):
             return self.frame[column].isna().to_numpy()
+        codes, cells = self.distinct(column)
         return (
-            tidy(self.text(column).astype("string[pyarrow]")).str.lower().isin(MISSING).to_numpy()
+            tidy(pd.Series(cells, dtype="string[pyarrow]"))
+            .str.lower()
+            .isin(MISSING)
+            .to_numpy()[codes]
         )
 
     def numbers(self, column: str) -> np.ndarray:

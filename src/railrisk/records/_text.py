@@ -7,7 +7,7 @@ from pathlib import Path
 
 from railrisk._errors import InputError, warn
 
-MAX_FILE_BYTES = 500_000_000
+MAX_FILE_BYTES = 2_000_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,7 +20,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > limit
-            data = b"" if too_large else file.read(limit + 1)
+            data = b"" if too_large else file.read(-1 if path.is_file() else limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
     if too_large or len(data) > limit:

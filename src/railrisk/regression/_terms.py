@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError, warn
-from railrisk.records._segments import as_table
+from railrisk.records._segments import as_table, period_fraction
 from railrisk.records._table import Table, squash
 
 Covariates = str | Sequence[str] | None
 MAX_TERMS = 100
+# These add up over a period, so a part period's are scaled to a whole one's.
+_PER_PERIOD = ("mgt", "tests", "grinding", "geometry_defects", "detected_defects")
 _NAME = r"\w[\w .-]*"
 _FACTOR = re.compile(
     rf"\s*(?:log\s*\((?P<logged>\s*{_NAME}(?:\*\s*{_NAME})*)\)|(?P<plain>{_NAME}))\s*"
@@ -72,7 +74,7 @@ def _column(table: Table, name: str, term: str, logged: bool) -> np.ndarray:
     table.require(np.abs(values) < 1e30, column, f"is too large for '{term}'; {cure}")
     if logged:
         table.require(values > 0, column, f"is not positive, which '{term}' needs; {cure}")
-    return values
+    return values / period_fraction(table.frame) if column in _PER_PERIOD else values
 
 
 def _columns_of(term: str) -> list[str]:

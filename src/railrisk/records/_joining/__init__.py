@@ -1,0 +1,1 @@
+"""From a railroad's own files to a segment table."""

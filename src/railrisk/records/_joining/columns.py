@@ -1,0 +1,89 @@
+"""The segment table, assembled from values by segment and period."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError, warn
+from railrisk.records._formats import MAX_ROWS
+from railrisk.records._joining import events, network
+from railrisk.records._joining.ledger import Ledger
+from railrisk.records._joining.periods import Periods
+
+# A column's values by segment and period, and where they are estimates.
+Column = tuple[np.ndarray, np.ndarray | None]
+
+
+def require_few_enough_rows(pieces: pd.DataFrame, periods: Periods) -> None:
+    if len(pieces) * len(periods) > MAX_ROWS:
+        raise InputError(
+            f"{len(pieces):,} segments by {len(periods):,} periods is over the limit of "
+            f"{MAX_ROWS:,} rows. Set --length-mi, --start or --end, or leave out --monthly."
+        )
+
+
+def count_columns(
+    defects: pd.DataFrame,
+    runs: dict[str, pd.DataFrame],
+    geometry: pd.DataFrame | None,
+    count: int,
+    periods: Periods,
+) -> dict[str, Column]:
+    total = events.tally(defects, None, count, periods)
+    broke = events.tally(defects, defects["service_failure"].to_numpy(), count, periods)
+    broke = np.full(total.shape, np.nan) if np.isnan(broke).any() else broke.astype(int)
+    counts = {"service_failures": broke, "detected_defects": total - broke}
+    if np.isnan(broke).any():
+        counts["defects"] = total
+    for kind, passes in runs.items():
+        counts[kind] = events.tally(passes, passes["share"].to_numpy(), count, periods).round(4)
+    if geometry is not None:
+        counts["geometry_defects"] = events.tally(geometry, None, count, periods)
+    return {name: (values, None) for name, values in counts.items()}
+
+
+def fixed_columns(pieces: pd.DataFrame) -> dict[str, Column]:
+    columns: dict[str, Column] = {}
+    for name in ("speed_mph", "curvature_deg", "grade_pct"):
+        if name in pieces:
+            values = pieces[name].to_numpy()
+            filled = network.filled_with_median(network.filled_along_track(pieces, values))
+            columns[name] = filled[:, None], np.isnan(values)[:, None]
+    return columns
+
+
+def segment_table(
+    pieces: pd.DataFrame, periods: Periods, columns: dict[str, Column], ledger: Ledger
+) -> pd.DataFrame:
+    shape = len(pieces), len(periods)
+    which = np.repeat(np.arange(len(pieces)), len(periods))
+    table = {"segment": pd.Categorical(pieces["segment"])[which]}
+    for name in ("year", "month") if periods.monthly else ("year",):
+        table[name] = np.tile(getattr(periods.starts, name).to_numpy(np.int16), len(pieces))
+    table |= {name: pd.Categorical(pieces[name])[which] for name in ("route", "track")}
+    table |= {name: pieces[name].to_numpy()[which] for name in ("milepost", "length_mi")}
+    if (periods.fraction < 1).any():
+        table["period_fraction"] = np.tile(periods.fraction, len(pieces))
+    flags = np.zeros(shape, np.int16)
+    flagged: list[str] = []
+    for name, (values, estimated) in columns.items():
+        if estimated is not None and np.isnan(values).all():
+            if name != "mgt":
+                continue
+            warn("No file gives tonnage, so mgt is blank, and the table cannot feed 'run'.")
+        elif estimated is not None and estimated.any():
+            ledger.note(
+                "segments",
+                f"rows with an estimate of {name}",
+                np.broadcast_to(estimated, shape).sum(),
+            )
+            flags |= estimated.astype(np.int16) << len(flagged)
+            flagged.append(name)
+        table[name] = np.broadcast_to(values, shape).flatten()
+    labels = [
+        " ".join(n for bit, n in enumerate(flagged) if code >> bit & 1)
+        for code in range(2 ** len(flagged))
+    ]
+    table["estimated"] = pd.Categorical.from_codes(flags.ravel(), labels)
+    return pd.DataFrame(table, copy=False)

@@ -1,0 +1,173 @@
+"""What each kind of file holds, and the headers that we know it by.
+
+The headers include those of Cronin and Zarembski (2020) and of the RAS 2015 competition.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from railrisk._errors import InputError, suggestion
+from railrisk.records._documents import read_toml
+from railrisk.records._segments import MAX_ANNUAL_MGT
+from railrisk.records._table import squash
+
+
+@dataclass(frozen=True)
+class Field:
+    """`kind` is text, date, laid (a date or a year), month, or a number's possible range."""
+
+    kind: str | tuple[float, float]
+    headers: str = ""  # besides its own name, the likeliest first
+
+
+MILEPOSTS = (-999.0, 8999.0)
+_PLACE = {
+    "line": Field("text", "route prefix line_seg_nbr line_segment line_id line_name"),
+    "track": Field("text", "track_type track_sdtk_nbr track_number track_no track_id trk"),
+}
+_POINT = {**_PLACE, "milepost": Field(MILEPOSTS, "mp mile")}
+_RANGE = {
+    **_PLACE,
+    "milepost_from": Field(
+        MILEPOSTS,
+        "mp_from from_milepost milepost_start from_mp start_mp mp_start start_milepost begin_mp "
+        "begin_milepost bmp from",
+    ),
+    "milepost_to": Field(
+        MILEPOSTS, "mp_to to_milepost milepost_end to_mp end_mp mp_end end_milepost emp to"
+    ),
+}
+_SIDE = {"side": Field("text", "rail_side rail")}
+_MGT = {"mgt": Field((0, MAX_ANNUAL_MGT), "tot_dflt_mgt annual_mgt tonnage_mgt tonnage")}
+_WEIGHTS = (40.0, 200.0)
+_WEIGHT = {"rail_weight_lb_yd": Field(_WEIGHTS, "rail_weight weight weight_lb_yd")}
+_CURVATURE = {
+    "curvature_deg": Field((-40, 40), "curve_degrees curvature degrees degree degree_of_curve")
+}
+_COORDINATES = {
+    "latitude": Field((-90, 90), "lat"),
+    "longitude": Field((-180, 180), "lon long lng"),
+}
+_STATION = {"station": Field("text", "weather_station station_id")}
+_TEMPERATURE = (-900.0, 900.0)  # wide enough for tenths of a degree
+
+LAYOUTS: dict[str, dict[str, Field]] = {
+    "defects": {
+        **_POINT,
+        **_SIDE,
+        **_MGT,
+        **_WEIGHT,
+        **_COORDINATES,
+        "date": Field("date", "date_found date_fd defect_date found_date test_dt"),
+        "defect_type": Field("text", "dfct_type type defect"),
+        "size": Field((0, 998), "defect_size size_pct"),
+        "found_by": Field("text", "car_name detected_by detection detection_method method source"),
+        "service_failure": Field("text", "in_service service is_service_failure"),
+        "laid": Field("laid", "year_laid date_laid rolled_year year_rolled"),
+    },
+    "track": {
+        **_RANGE,
+        **_SIDE,
+        **_MGT,
+        **_WEIGHT,
+        **_CURVATURE,
+        **_COORDINATES,
+        **_STATION,
+        "laid": Field("laid", "date_laid laid_date rail_laid year_laid laid_year install_date"),
+        "relay": Field("text", "new_relay"),
+        "left_rail_weight_lb_yd": Field(_WEIGHTS, "left_rail_weight"),
+        "right_rail_weight_lb_yd": Field(_WEIGHTS, "right_rail_weight"),
+        "left_laid": Field("laid", "left_rail_laid lr_date"),
+        "right_laid": Field("laid", "right_rail_laid rr_date"),
+        "left_relay": Field("text", "new_relay_left"),
+        "right_relay": Field("text", "new_relay_right"),
+        "speed_mph": Field((1, 250), "speed track_speed freight_speed"),
+        "grade_pct": Field((-15, 15), "grade"),
+    },
+    "tonnage": {**_RANGE, **_MGT, "year": Field((1800, 2300), "yr"), "month": Field("month")},
+    "curves": {**_RANGE, **_CURVATURE},
+    "grinding": {
+        **_RANGE,
+        **_SIDE,
+        "date": Field("date", "grind_date date_ground grinding_date"),
+        "depth_mm": Field((0, 20), "grinding_mm metal_removed_mm"),
+        "depth_in": Field((0, 0.8), "grinding_in metal_removed_in"),
+    },
+    "tests": {**_RANGE, "date": Field("date", "test_date test_dt date_tested inspection_date")},
+    "geometry": {**_POINT, "date": Field("date", "test_dt test_date date_found defect_date")},
+    "weather": {
+        **_STATION,
+        **_COORDINATES,
+        "date": Field("laid"),
+        **{name: Field(_TEMPERATURE) for name in ("tavg", "tmax", "tmin")},
+        "temperature_c": Field((-90, 60)),
+        "temperature_f": Field((-130, 140)),
+    },
+    "stations": {**_STATION, **_COORDINATES},
+}
+REQUIRED = {
+    "defects": ("milepost", "date"),
+    "track": ("milepost_from", "milepost_to"),
+    "tonnage": ("milepost_from", "milepost_to"),
+    "curves": ("milepost_from", "milepost_to", "curvature_deg"),
+    "grinding": ("milepost_from", "milepost_to", "date"),
+    "tests": ("milepost_from", "milepost_to", "date"),
+    "geometry": ("milepost", "date"),
+    "weather": ("date",),
+    "stations": ("station", "latitude", "longitude"),
+}
+MapSource = Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class ColumnMap:
+    """A user's headers by kind of file ("" for all kinds), and their names for tracks."""
+
+    headers: dict[str, dict[str, str]]
+    tracks: dict[str, str]
+
+    def aliases(self, kind: str) -> dict[str, list[str]]:
+        """For each column, the headers to look for, in order. The user's are theirs alone."""
+        own = {**self.headers.get("", {}), **self.headers.get(kind, {})}
+        taken = {squash(header) for name, header in own.items() if name in LAYOUTS[kind]}
+        return {
+            name: [own[name], *usual] if name in own else usual
+            for name, field in LAYOUTS[kind].items()
+            for usual in [[h for h in (name, *field.headers.split()) if squash(h) not in taken]]
+        }
+
+
+def read_column_map(source: MapSource) -> ColumnMap:
+    if source is None or isinstance(source, Mapping):
+        label, values = "The column map", dict(source or {})
+    else:
+        label, values = str(source), read_toml(Path(source))[0]
+    if values.pop("format_version", 1) != 1:
+        raise InputError(f"{label}: this release reads format_version 1.")
+    sections = {name: dict(keys) for name, keys in values.items() if isinstance(keys, Mapping)}
+    sections[""] = {key: value for key, value in values.items() if key not in sections}
+    tracks = {squash(name): str(track) for name, track in sections.pop("track_names", {}).items()}
+    headers = {}
+    for kind, pairs in sections.items():
+        if kind and kind not in LAYOUTS:
+            hint = suggestion(kind, [*LAYOUTS, "track_names"])
+            raise InputError(f"{label}: unknown section [{kind}]. {hint}")
+        known = LAYOUTS[kind].keys() if kind else {n for fields in LAYOUTS.values() for n in fields}
+        headers[kind] = dict(
+            _pair(key, value, sorted(known), label) for key, value in pairs.items()
+        )
+    return ColumnMap(headers, tracks)
+
+
+def _pair(key: str, value: object, known: list[str], label: str) -> tuple[str, str]:
+    """Our name and their header, whichever way round they were written."""
+    if not isinstance(value, str):
+        raise InputError(f"{label}, key '{key}': the header must be text in quotes.")
+    if key not in known and value not in known:
+        raise InputError(f"{label}, key '{key}': we have no such column. {suggestion(key, known)}")
+    return (key, value) if key in known else (value, key)

@@ -1,0 +1,200 @@
+"""From files of one kind to clean rows. Nothing here knows the network yet."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError, some, warn
+from railrisk.records._dates import day_of, read_dates, read_months, today
+from railrisk.records._joining.layouts import LAYOUTS, REQUIRED, ColumnMap, Field
+from railrisk.records._joining.ledger import Ledger
+from railrisk.records._reader import Source, read_table
+from railrisk.records._table import Table, squash
+
+Sources: TypeAlias = Source | Sequence[Source] | None
+_ROW_NUMBERS = re.compile(r"id|row|index|(column|unnamed)_\d+")
+_YEAR_COLUMN = re.compile(r"(?:mgt_?)?((?:19|20)\d\d)(?:_?mgt)?")
+_PLACEHOLDERS = (999, 9999, 99999, -999, -9999)
+_SIDES = {"l": "L", "left": "L", "lr": "L", "r": "R", "right": "R", "rr": "R"}
+
+
+@dataclass(frozen=True)
+class Loader:
+    ledger: Ledger
+    columns: ColumnMap
+    date_order: str | None = None
+    reading: dict[str, Any] = field(default_factory=dict)
+
+    def load(self, kind: str, sources: Sources) -> pd.DataFrame | None:
+        """The rows of all the files, with an `id`. Bad values are NaN, or "" in text."""
+        files = [self.load_one(kind, source) for source in listed(sources)]
+        if not files:
+            return None
+        rows = pd.concat(files, ignore_index=True)
+        text = [
+            name for name, spec in LAYOUTS[kind].items() if spec.kind == "text" and name in rows
+        ]
+        return rows.fillna(dict.fromkeys(text, "")) if len(files) > 1 else rows
+
+    def load_one(self, kind: str, source: Source) -> pd.DataFrame:
+        layout = LAYOUTS[kind]
+        text = tuple(name for name, spec in layout.items() if isinstance(spec.kind, str))
+        aliases = self.columns.aliases(kind)
+        table = read_table(source, aliases, what=f"{kind} table", text_columns=text, **self.reading)
+        self._require_columns(kind, table)
+        ids = self.ledger.register(kind, table.source, table.frame.index.to_numpy())
+        values = {
+            name: self._column(table, name, spec) for name, spec in layout.items() if name in table
+        }
+        rows = pd.DataFrame({"id": ids, **values})
+        others = [name for name in table.frame.columns if name not in layout]
+        if kind in ("defects", "geometry"):
+            rows["other_cells"] = _fingerprint(
+                table, [n for n in others if not _ROW_NUMBERS.fullmatch(n)]
+            )
+        for name in REQUIRED[kind]:
+            unusable = rows[name] == "" if layout[name].kind == "text" else rows[name].isna()
+            rows = self.ledger.drop(
+                rows, unusable, f"its {name} is blank, unreadable or impossible"
+            )
+        if kind == "tonnage":
+            rows = self._by_year(table, rows, ids[0], others)
+        if "milepost_from" in rows:
+            rows = self._ordered_ranges(table.source, rows)
+        if others and kind != "weather":
+            self.ledger.note(table.source, f"columns not read: {some(others, 30)}", len(others))
+        return rows
+
+    def _require_columns(self, kind: str, table: Table) -> None:
+        mapped = self.columns.headers.get(kind, {})
+        for name in (*mapped, *REQUIRED[kind]):
+            if name not in table or (
+                name in mapped and table.headers[name] != squash(mapped[name])
+            ):
+                wanted = f"'{mapped[name]}'" if name in mapped else f"for {name}"
+                raise InputError(
+                    f"{table.source}: there is no column {wanted} among "
+                    f"{some(list(table.frame), 25)}. "
+                    f'Name it in a --columns file, as {name} = "Your header" under [{kind}].'
+                )
+
+    def _column(self, table: Table, name: str, spec: Field) -> Any:
+        if spec.kind == "text":
+            tidy: dict[str, Callable[[str], str]] = {"track": self._track, "side": _side}
+            codes, cells = table.distinct(name)
+            return pd.array([tidy.get(name, str)(cell) for cell in cells], "string")[codes]
+        if isinstance(spec.kind, tuple):
+            values, (low, high) = table.numbers(name), spec.kind
+            possible = (values >= low) & (values <= high)
+            possible &= name.startswith("milepost") & (values == 999) | ~np.isin(
+                values, _PLACEHOLDERS
+            )
+        elif spec.kind == "month":
+            values = read_months(table, name)
+            possible = ~np.isnan(values)
+        else:
+            values = read_dates(table, name, self.date_order, rough=spec.kind == "laid")
+            # A spreadsheet shows an empty date as the turn of 1900.
+            possible = (
+                (values >= day_of(1850)) & (values <= today()) & (np.abs(values - day_of(1900)) > 2)
+            )
+        if not possible.all():
+            blank, unread = table.blank(name), np.isnan(values)
+            for finding, cells in (
+                ("blank", blank),
+                ("unreadable, taken as missing", unread & ~blank),
+                ("a placeholder or impossible, taken as missing", ~possible & ~unread),
+            ):
+                self.ledger.note(table.source, f"{name}: {finding}", cells.sum())
+            if name == "month":  # a blank month means the whole year, but a garbled one must not
+                return np.where(unread & ~blank, -1, values)
+        return np.where(possible, values, np.nan)
+
+    def _track(self, typed: str) -> str:
+        name = squash(self.columns.tracks.get(squash(typed), re.sub(r"[.,]0+$", "", typed)))
+        number = re.fullmatch(r"(?:main|mt|m|track|trk|no)*0*(\d+)(?:main)?", name)
+        if number:
+            return number[1]
+        if name in (
+            "sg",
+            "s1",
+            "m",
+            "mt",
+            "main",
+            "maintrack",
+            "mainline",
+            "single",
+            "singletrack",
+        ):
+            return "1"
+        return {"siding": "SD", "all": "", "both": "", "na": ""}.get(name, name.upper())
+
+    def _ordered_ranges(self, source: str, rows: pd.DataFrame) -> pd.DataFrame:
+        first, last = rows["milepost_from"], rows["milepost_to"]
+        self.ledger.note(source, "ranges that ran backwards, turned round", (first > last).sum())
+        rows = rows.assign(
+            milepost_from=np.minimum(first, last), milepost_to=np.maximum(first, last)
+        )
+        return self.ledger.drop(rows, (first - last).abs() < 1e-5, "its range has no length")
+
+    def _by_year(
+        self, table: Table, rows: pd.DataFrame, first_id: int, others: list[str]
+    ) -> pd.DataFrame:
+        """The year may be a column, a column's name, or in the file's name."""
+        by_year = {name: int(m[1]) for name in others if (m := _YEAR_COLUMN.fullmatch(name))}
+        named = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", Path(table.source).stem))
+        if by_year:
+            others[:] = [name for name in others if name not in by_year]
+            spec, kept = LAYOUTS["tonnage"]["mgt"], rows["id"] - first_id
+            years = [
+                rows.assign(year=y, mgt=self._column(table, n, spec)[kept])
+                for n, y in by_year.items()
+            ]
+            rows = pd.concat(years, ignore_index=True)
+        elif "mgt" not in rows:
+            raise InputError(
+                f"{table.source}: there is no column for mgt, and none named for a year. "
+                'Name it in a --columns file, as mgt = "Your header" under [tonnage].'
+            )
+        elif "year" not in rows and len(named) == 1:
+            rows = rows.assign(year=int(named.pop()))
+            warn(f"{table.source} has no year column, so its year is taken from its name.")
+        elif "year" not in rows:
+            raise InputError(
+                f"{table.source}: there is no column for year, nor one year in the file's name. "
+                "Tonnage that holds for every year can go in the track file, as mgt."
+            )
+        rows = rows if "month" in rows else rows.assign(month=np.nan)
+        rows = self.ledger.drop(
+            rows, rows["mgt"].isna(), "its mgt is blank, unreadable or impossible"
+        )
+        unusable = (rows["year"] % 1 != 0) | (rows["month"] < 0)
+        return self.ledger.drop(
+            rows, unusable, "its year or month is blank, unreadable or impossible"
+        )
+
+
+def listed(sources: Sources) -> list[Source]:
+    if sources is None:
+        return []
+    return list(sources) if isinstance(sources, list | tuple) else [sources]
+
+
+def _side(typed: str) -> str:
+    return _SIDES.get(squash(typed).removesuffix("rail"), "")
+
+
+def _fingerprint(table: Table, columns: list[str]) -> np.ndarray:
+    """Two rows are duplicates only if the cells that we do not read agree too."""
+    total = np.zeros(len(table.frame), np.uint64)
+    for name in sorted(columns):
+        codes, cells = table.distinct(name)
+        total = total * np.uint64(31) + pd.util.hash_array(cells)[codes]
+    return total

@@ -1,0 +1,92 @@
+"""The span of the defect record, cut into years or months."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError, warn
+from railrisk.records._dates import as_dates, day_of
+
+# A spell that should have held this many defects, and holds none, is outside the record.
+_TELLING_COUNT = 12
+_STRAY_SHARE, _STRAY_GAP_DAYS = 0.005, 366
+
+
+@dataclass(frozen=True)
+class Periods:
+    """`edges` are days. The first and last periods may be parts, by `fraction`."""
+
+    edges: np.ndarray
+    fraction: np.ndarray
+    monthly: bool
+
+    def __len__(self) -> int:
+        return len(self.fraction)
+
+    @property
+    def starts(self) -> pd.DatetimeIndex:
+        return as_dates(self.edges[:-1])
+
+    def holding(self, days: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.edges, days, side="right") - 1
+
+    def excludes(self, days: pd.Series) -> pd.Series:
+        return (days < self.edges[0]) | (days >= self.edges[-1])
+
+
+def calendar_edges(first_day: float, last_day: float, unit: str) -> np.ndarray:
+    """The starts of the years ("Y") or months ("M") that cover two days, and the last's end."""
+    first, last = (
+        np.array([first_day, last_day]).astype("datetime64[D]").astype(f"datetime64[{unit}]")
+    )
+    return np.arange(first, last + 2).astype("datetime64[D]").astype(np.int64)
+
+
+def periods_of(days: np.ndarray, start: str | None, end: str | None, monthly: bool) -> Periods:
+    """From `start` to `end` inclusive. Either, if not given, is judged from the defects."""
+    core = _without_strays(np.sort(days))
+    years, months = (calendar_edges(int(core[0]), int(core[-1]), unit) for unit in "YM")
+    per_day = len(core) / (years[-1] - years[0])
+    first, stop = (
+        months[side] if per_day * abs(months[side] - years[side]) > _TELLING_COUNT else years[side]
+        for side in (0, -1)
+    )
+    first = first if start is None else _day(start, "start")
+    stop = stop if end is None else _day(end, "end") + 1
+    if first >= stop:
+        raise InputError("The record would end before it starts. Check --start and --end.")
+    whole = calendar_edges(first, stop - 1, "M" if monthly else "Y")
+    edges = np.clip(whole, first, stop)
+    periods = Periods(edges, np.diff(edges) / np.diff(whole), monthly)
+    if (start is None and first != years[0]) or (end is None and stop != years[-1]):
+        begins, ends = as_dates(np.array([first, stop - 1])).date
+        warn(
+            f"The defects suggest a record from {begins} to {ends}, so part of a year counts for "
+            "part of its tonnage and time. Set --start and --end if that is wrong."
+        )
+    counts = np.histogram(days, calendar_edges(first, stop - 1, "Y"))[0]
+    if empty := (counts == 0)[1:-1].sum() * (per_day * 365 > _TELLING_COUNT):
+        warn(f"{empty} years inside the record hold no defect at all. Is a file missing?")
+    return periods
+
+
+def _day(text: str, option: str) -> int:
+    parts = str(text).split("-")
+    good = len(parts) == 3 and all(
+        part.isascii() and part.isdigit() and len(part) <= 4 for part in parts
+    )
+    day = day_of(*map(int, parts)) if good else np.nan
+    if not day_of(1850) <= day < day_of(2300):
+        raise InputError(f"--{option} must be a date such as 2011-01-31, not '{text}'.")
+    return int(day)
+
+
+def _without_strays(days: np.ndarray) -> np.ndarray:
+    """A few mistyped dates, a year or more from all the rest, must not stretch the record."""
+    gaps, few = np.flatnonzero(np.diff(days) > _STRAY_GAP_DAYS) + 1, _STRAY_SHARE * len(days)
+    return days[
+        gaps[gaps <= few].max(initial=0) : gaps[len(days) - gaps <= few].min(initial=len(days))
+    ]

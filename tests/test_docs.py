@@ -1,0 +1,48 @@
+import importlib
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from railrisk.records import Case, read_case
+from railrisk.records._joining.layouts import read_column_map
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path.name: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "code", blocks("".join(PAGES.values()), "python"), ids=lambda code: str(len(code))
+)
+def test_python_examples_run_and_print(code, capsys):
+    exec(code, {})
+    assert capsys.readouterr().out
+
+
+def test_the_documented_defaults_are_the_real_ones_and_no_key_is_left_out():
+    (text,) = blocks(PAGES["reference.md"], "toml")
+    assert read_case(tomllib.loads(text)).model_dump() == Case().model_dump()
+    keys = [key for part in Case().model_dump().values() if isinstance(part, dict) for key in part]
+    assert [key for key in keys if key not in PAGES["reference.md"] + PAGES["growth.md"]] == []
+
+
+def test_the_example_files_are_valid():
+    assert read_case(ROOT / "examples" / "gauge-corner.toml").service.curvature_deg == 4
+    assert read_column_map(tomllib.loads(blocks(PAGES["records.md"], "toml")[0])).tracks
+
+
+def test_the_public_api_is_the_documented_one():
+    rows = re.findall(r"^\| `(railrisk[.\w]*)` \| (.*) \|$", PAGES["reference.md"], re.MULTILINE)
+    assert len(rows) == 8
+    for package, names in rows:
+        module = importlib.import_module(package)
+        assert sorted(re.findall(r"`(\w+)`", names)) == sorted(module.__all__)
+        assert all(getattr(module, name).__doc__ for name in module.__all__)
