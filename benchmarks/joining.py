@@ -56,5 +56,5 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as scratch:
             write_records(Path(scratch), pieces, defects)
             files = [f"--{kind}={scratch}/{kind}.csv" for kind in ("track", "tonnage", "defects")]
-            label = f"`segments`, {pieces:,} pieces, {YEARS * pieces:,} tonnage rows, {defects:,} defects"
+            label = f"`segments`, {pieces:,} pieces and {defects:,} defects"
             report(label, "segments", *files)

@@ -24,6 +24,7 @@ from railrisk.regression._validate import (
     compare,
     future_fold,
     segment_folds,
+    training_rows,
 )
 from railrisk.synthetic._network import network
 
@@ -69,12 +70,15 @@ def run(
     require_model(model)
     rows, settings = read_segments(segments), read_case(case)
     ordered = in_order(rows)
-    terms = choose_terms(ordered, covariates)
-    term_values(ordered, terms)
     fold = segment_folds(ordered, folds, seed)
     if holdout_from is None and ordered["year"].nunique() > 1:
         holdout_from = int(ordered["year"].max())
     future = None if holdout_from is None else future_fold(ordered, holdout_from)
+    fitted_rows = [
+        kept for split in (fold, future) if split is not None for kept in training_rows(split)
+    ]
+    terms = choose_terms(ordered, covariates, fitted_rows)
+    term_values(ordered, terms)
     growth, intensities, field = read_growth_table(table), None, None
 
     if table is None or case is not None:

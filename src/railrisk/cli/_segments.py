@@ -86,7 +86,8 @@ def segments(
         }
         names = joined.files["file"].map(lambda name: Path(name).name)
         work.show(
-            f"{len(pieces):,} segments over {work.results['miles']:,.1f} miles",
+            f"{len(pieces):,} segments over {work.results['miles']:,.1f} miles, "
+            f"{joined.segments['year'].min()} to {joined.segments['year'].max()}",
             joined.files.assign(file=names),
         )
         if work.wants_page:

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk._errors import InputError, warn
 from railrisk.records._table import Table
 
 DATE_ORDERS = ("mdy", "dmy")
@@ -24,10 +24,11 @@ _ISO = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?) ?([-/.]) ?(\d\d?) ?\2 ?(\d{4}|\d\d)")
 _DAY_NAME = re.compile(r"(?P<day>\d\d?)[-/ .]*(?P<name>[a-z]{3,9})[-/ .,]*(?P<year>\d{4}|\d\d)")
 _NAME_DAY = re.compile(r"(?P<name>[a-z]{3,9})[-/ .]*(?P<day>\d\d?)[-/ ,]+(?P<year>\d{4}|\d\d)")
-_MONTH_ONLY = re.compile(r"(\d{4})[-/](\d\d?)")
+_YEAR_MONTH = re.compile(r"(?P<year>\d{4})[-/](?P<month>\d\d?)")
+_MONTH_YEAR = re.compile(r"(?P<month>\d\d?(?=.\d{4})|[a-z]{3,9})[-/ ](?P<year>\d{4}|\d\d)")
 _NUMBER = re.compile(r"(\d{4,5})(?:[.,]\d{1,20})?")
 # One stray cell must not turn a whole column round, nor stop it being read.
-_CLEAR_MAJORITY = 0.9
+_CLEAR_MAJORITY, _PLAIN_VOTES = 0.9, 5
 
 
 def read_dates(table: Table, column: str, order: str | None, *, rough: bool = False) -> np.ndarray:
@@ -47,8 +48,17 @@ def read_dates(table: Table, column: str, order: str | None, *, rough: bool = Fa
         (np.isnan(a) & ~np.isnan(b)).sum()
         for a, b in ((day_first, month_first), (month_first, day_first))
     ]
-    if max(votes) > _CLEAR_MAJORITY * sum(votes):
-        order = DATE_ORDERS[int(np.argmax(votes))]
+    shown = DATE_ORDERS[int(np.argmax(votes))]
+    # Files in one job may differ, so a column that plainly has the other order overrules `order`.
+    if max(votes) > _CLEAR_MAJORITY * sum(votes) and (
+        order in (None, shown) or max(votes) >= _PLAIN_VOTES
+    ):
+        if order not in (None, shown):
+            warn(
+                f"{table.source}, column '{column}': its dates are plainly {shown}, and are read "
+                "so."
+            )
+        order = shown
     elif (
         order is None
         and not any(votes)
@@ -100,8 +110,9 @@ def _readings(cell: str, rough: bool) -> tuple[float, float]:
         day = day_of(*(int(part) for part in found.groups() if part))
     elif found := _DAY_NAME.fullmatch(text) or _NAME_DAY.fullmatch(text):
         day = day_of(_full_year(found["year"]), month_number(found["name"]), int(found["day"]))
-    elif rough and (found := _MONTH_ONLY.fullmatch(text)):
-        day = day_of(int(found[1]), int(found[2]))
+    elif rough and (found := _YEAR_MONTH.fullmatch(text) or _MONTH_YEAR.fullmatch(text)):
+        month = int(found["month"]) if found["month"].isdigit() else month_number(found["month"])
+        day = day_of(_full_year(found["year"]), month)
     elif found := _NUMBER.fullmatch(text):
         number = int(found[1])
         if rough and number <= 2300:

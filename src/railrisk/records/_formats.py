@@ -61,7 +61,9 @@ def parquet_frame(data: bytes, source: str) -> pd.DataFrame:
         expanded = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
         require_size(source, about.num_rows, about.num_columns, expanded)
         frame = file.read().to_pandas()
-    except (pa.ArrowException, OSError, UnicodeError, KeyError, TypeError) as error:
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{source}: not a readable Parquet file ({error}).") from error
     frame = frame.reset_index(drop=not any(frame.index.names))
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))

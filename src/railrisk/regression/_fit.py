@@ -40,7 +40,9 @@ def fit(
     """
     require_model(model)
     ordered, growth = in_order(read_segments(segments)), read_growth_table(table)
-    terms = choose_terms(ordered, covariates)
+    terms = choose_terms(
+        ordered, covariates, [np.ones(len(ordered), bool)] * (model == "two-stage")
+    )
     term_values(ordered, terms)  # refuse a bad cell before the long work
     rates = None
     if model == "two-stage":

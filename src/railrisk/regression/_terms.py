@@ -10,12 +10,21 @@ import pandas as pd
 
 from railrisk._errors import InputError, warn
 from railrisk.records._segments import as_table, period_fraction
-from railrisk.records._table import Table, squash
+from railrisk.records._table import PLACEHOLDERS, Table, squash
 
 Covariates = str | Sequence[str] | None
 MAX_TERMS = 100
 # These add up over a period, so a part period's are scaled to a whole one's.
 _PER_PERIOD = ("mgt", "tests", "grinding", "geometry_defects", "detected_defects")
+_NEVER_LARGE = (
+    *_PER_PERIOD[1:4],
+    "rail_weight_lb_yd",
+    "rail_age_yr",
+    "speed_mph",
+    "curvature_deg",
+    "grade_pct",
+    "temperature_c",
+)
 _NAME = r"\w[\w .-]*"
 _FACTOR = re.compile(
     rf"\s*(?:log\s*\((?P<logged>\s*{_NAME}(?:\*\s*{_NAME})*)\)|(?P<plain>{_NAME}))\s*"
@@ -41,10 +50,15 @@ def factors_of(term: str) -> list[tuple[bool, list[str]]]:
     return factors
 
 
-def choose_terms(segments: pd.DataFrame, covariates: Covariates) -> list[str]:
-    """The terms asked for, or the published covariates that this table has."""
+def choose_terms(
+    segments: pd.DataFrame, covariates: Covariates, regressed_on: Sequence[np.ndarray] = ()
+) -> list[str]:
+    """The terms asked for, or the published covariates that this table has.
+
+    `regressed_on` marks each set of rows whose segments' means will be fitted.
+    """
     if covariates is None:
-        return _usual_terms(segments)
+        return _usual_terms(segments, regressed_on)
     listed = covariates.split(",") if isinstance(covariates, str) else covariates
     terms = [term.strip() for term in listed if term.strip()]
     if len(terms) > MAX_TERMS:
@@ -72,6 +86,8 @@ def _column(table: Table, name: str, term: str, logged: bool) -> np.ndarray:
     cure = "mend it, or leave the term out with --covariates"
     table.require(~np.isnan(values), column, f"is not a number, which '{term}' needs; {cure}")
     table.require(np.abs(values) < 1e30, column, f"is too large for '{term}'; {cure}")
+    if column in _NEVER_LARGE:
+        table.require(~np.isin(values, PLACEHOLDERS), column, f"looks like a placeholder; {cure}")
     if logged:
         table.require(values > 0, column, f"is not positive, which '{term}' needs; {cure}")
     return values / period_fraction(table.frame) if column in _PER_PERIOD else values
@@ -81,19 +97,29 @@ def _columns_of(term: str) -> list[str]:
     return [name for _, names in factors_of(term) for name in names]
 
 
-def _usual_terms(segments: pd.DataFrame) -> list[str]:
-    present = {name for name in segments.columns if segments[name].notna().any()}
+def _usual_terms(segments: pd.DataFrame, regressed_on: Sequence[np.ndarray]) -> list[str]:
+    segment = pd.factorize(segments["segment"])[0]
+
+    def varies(term: str) -> bool:
+        if not all(segments[name].notna().any() for name in _columns_of(term)):
+            return False
+        values = pd.Series(term_values(segments, [term])[:, 0])
+        between = [values[rows].groupby(segment[rows]).mean().std() for rows in regressed_on]
+        return bool(np.ptp(values) > 0 and all(spread > 0.1 * values.std() for spread in between))
+
     usual = list(_USUAL)
-    if "curvature_deg" not in present:
+    if not ({"rail_age_yr", "curvature_deg"} <= set(segments.columns) and varies(usual[-1])):
         usual[-1] = "rail_age_yr"
     if (segments["mgt"] == 0).any():
         usual[0] = "mgt"
         warn("Some rows carry no traffic, so the covariate is mgt and not log(mgt).")
     terms = []
-    for term in usual:
-        columns = set(_columns_of(term))
-        if columns <= present and np.ptp(term_values(segments, [term])) > 0:
+    for term in (term for term in usual if set(_columns_of(term)) <= set(segments.columns)):
+        if varies(term):
             terms.append(term)
-        elif columns <= set(segments.columns):
-            warn(f"The covariate '{term}' is left out: it is blank or never varies.")
+        else:
+            warn(
+                f"The covariate '{term}' is left out: it is blank, or hardly varies between "
+                "segments."
+            )
     return terms

@@ -64,7 +64,7 @@ def validate(
     else:
         fold = future_fold(ordered, holdout_from)
         known = ordered[fold == 0]
-    terms = choose_terms(ordered, covariates)
+    terms = choose_terms(ordered, covariates, training_rows(fold))
     term_values(ordered, terms)  # refuse a bad cell before the long work
     # A segment's posterior rests on its own rows alone, so one pass serves all the folds.
     rates = infer(known, table=growth, sampler=sampler, seed=seed, jobs=jobs)
@@ -101,6 +101,10 @@ def future_fold(ordered: pd.DataFrame, year: int) -> np.ndarray:
             f"holding out from {year} leaves nothing to {'fit' if year <= first else 'score'}."
         )
     return (ordered["year"] >= year).to_numpy(int)
+
+
+def training_rows(fold: np.ndarray) -> list[np.ndarray]:
+    return [fold != number for number in range(1, fold.max() + 1)]
 
 
 def compare(

@@ -16,23 +16,24 @@ _LOCATING = ("latitude", "longitude", "station")
 def attribute_layers(
     track: pd.DataFrame | None, curves: pd.DataFrame | None, ledger: Ledger
 ) -> dict[str, pd.DataFrame]:
-    """A flat layer for each attribute that is given. A curve file overrides the inventory."""
+    """A flat layer for each attribute that is given. A curve file lies over the inventory."""
     layers = {}
     for name in (*DEFINING, *_LOCATING):
-        rows = curves if name == "curvature_deg" and curves is not None else track
-        if rows is None or name not in rows:
+        columns = ["id", "start", "end", name]
+        given = [rows[columns] for rows in (curves, track) if rows is not None and name in rows]
+        if not given:
             continue
-        known = rows.loc[
-            rows[name].notna() & (rows[name] != "" if name == "station" else True),
-            ["id", "start", "end", name],
-        ]
-        if name == "curvature_deg":  # the sign is only the curve's hand
-            known[name] = known[name].abs()
-        layers[name] = ranges.flatten(known, [name])
-        if rows is curves:
-            ledger.drop(
-                known, np.ones(len(known), bool), "other rows give the curvature of its range"
-            )
+        if name == "curvature_deg":  # its sign is only the curve's hand; NaN is an unknown curve
+            given = [rows.assign(curvature_deg=rows[name].abs()) for rows in given]
+            ledger.drop(given[0], np.ones(len(given[0]), bool), "other rows describe its range")
+        else:
+            given = [
+                rows[rows[name] != "" if name == "station" else rows[name].notna()]
+                for rows in given
+            ]
+        top, *under = (ranges.flatten(rows, [name]) for rows in given)
+        rest = [ranges.intersect(rows, ranges.complement(top))[columns] for rows in under]
+        layers[name] = pd.concat([top, *rest]).sort_values("start", ignore_index=True)
         ledger.use(layers[name]["id"])
     return layers
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, warn
+from railrisk._errors import InputError, some, warn
 from railrisk.records._formats import MAX_ROWS
 from railrisk.records._joining import events, network
 from railrisk.records._joining.ledger import Ledger
@@ -40,7 +40,17 @@ def count_columns(
         counts[kind] = events.tally(passes, passes["share"].to_numpy(), count, periods).round(4)
     if geometry is not None:
         counts["geometry_defects"] = events.tally(geometry, None, count, periods)
-    return {name: (values, None) for name, values in counts.items()}
+    columns: dict[str, Column] = {name: (values, None) for name, values in counts.items()}
+    years = periods.starts.year.to_numpy()
+    for name in (*runs, *(["geometry_defects"] if geometry is not None else [])):
+        seen = years[counts[name].any(axis=0)]
+        if (beyond := (years < seen.min(initial=9999)) | (years > seen.max(initial=0))).any():
+            unseen = some(np.unique(years[beyond]).tolist())
+            warn(
+                f"No {name} are on file for {unseen}. They are counted as 0, and marked estimated."
+            )
+            columns[name] = counts[name], beyond[None]
+    return columns
 
 
 def fixed_columns(pieces: pd.DataFrame) -> dict[str, Column]:

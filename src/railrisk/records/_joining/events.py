@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import warn
+from railrisk._errors import some, warn
 from railrisk._units import MM_PER_INCH
 from railrisk.records._joining import ranges
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.periods import Periods
 from railrisk.records._table import YES_NO, squash
 
-_SERVICE_CODES = ("serv", "service", "inservice", "servicefailure", "sf", "brokenrail", "break")
+_SERVICE_CODES = ("serv", "sf", "brokenrail", "break")
+_FLAGS = YES_NO | {"1": 1, "x": 1, "0": 0, "detected": 0}
 _UNTIMELY = "its date is outside the record; see --start and --end"
 
 
 def without_repeats(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    return ledger.drop(rows, rows.drop(columns="id").duplicated(), "it repeats an earlier row")
+    return ledger.drop(rows, rows["as_typed"].duplicated(), "it repeats an earlier row")
 
 
 def in_record(rows: pd.DataFrame, periods: Periods, ledger: Ledger) -> pd.DataFrame:
@@ -46,29 +48,40 @@ def checked_defects(
             "counts are blank. Map found_by or service_failure with --columns."
         )
         return rows.assign(service_failure=np.nan)
-    codes, service = {*_SERVICE_CODES, *map(squash, service_codes)}, np.zeros(len(rows), bool)
-    for name in telling:
-        yes = (
-            codes | {word for word, value in YES_NO.items() if value} | {"1", "x"}
-            if name == "service_failure"
-            else codes
-        )
-        service |= (
-            rows[name]
-            .isin([cell for cell in rows[name].unique() if squash(cell) in yes])
-            .to_numpy()
-        )
-    ledger.note(
-        "defects",
-        "found by no one named, taken as detected",
-        (rows[telling] == "").all(axis=1).sum(),
-    )
+    codes = {*_SERVICE_CODES, *map(squash, service_codes)}
+    # A clear flag outranks the finder's name.
+    verdicts = [
+        _service_verdicts(rows[name], codes, flag=name == "service_failure") for name in telling
+    ]
+    service = verdicts[0].fillna(verdicts[-1])
+    ledger.note("defects", "not marked either way, taken as detected", service.isna().sum())
+    service = service.fillna(0)
     if not service.any():
         warn(
             "No defect is marked as a service failure. If some are, name their code with "
             "--service-codes."
         )
-    return rows.assign(service_failure=service * 1.0)
+    return rows.assign(service_failure=service)
+
+
+def _service_verdicts(cells: pd.Series, codes: set[str], *, flag: bool) -> pd.Series:
+    """1 for a service failure, 0 for a detected defect, and NaN where a cell does not say."""
+    verdicts, doubtful = {}, []
+    for cell in cells.unique():
+        word = squash(re.sub(r"[.,]0+$", "", cell))
+        if word in codes or word.startswith(("service", "inservice")):
+            verdicts[cell] = 1
+        elif flag and word in _FLAGS:
+            verdicts[cell] = _FLAGS[word]
+        elif word:
+            verdicts |= {} if flag else {cell: 0}
+            doubtful += [cell] if flag or re.search("serv|break|broke", word) else []
+    if doubtful:
+        warn(
+            f"{cells.name} {some(sorted(doubtful))}: not taken as service failures. See "
+            "--service-codes."
+        )
+    return cells.map(verdicts).astype(float)
 
 
 def of_types(rows: pd.DataFrame, types: Sequence[str], ledger: Ledger) -> pd.DataFrame:

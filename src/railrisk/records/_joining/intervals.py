@@ -132,7 +132,7 @@ def _owners(defects: pd.DataFrame, spells: pd.DataFrame) -> np.ndarray:
     pairs = found.merge(spells[["on", "start", "end", "side", "laid", "until", "life"]], on="on")
     pairs = pairs[
         pairs["at"].between(pairs["start"], pairs["end"])
-        & ((pairs["named"] == pairs["side"]) | (pairs["named"] == ""))
+        & ((pairs["named"] == pairs["side"]) | ~pairs["named"].isin(["L", "R"]))
         & pairs["date"].between(pairs["laid"], pairs["until"])
     ]
     # A break on the day of relaying was in the old rail.

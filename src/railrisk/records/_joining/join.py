@@ -151,6 +151,7 @@ def _dated_rows(
     rows = {kind: found for kind, found in loaded.items() if found is not None}
     if "defects" not in rows:
         raise InputError("A defect file is needed.")
+    network.same_line_names(rows)
     dated = [kind for kind in _DATED if kind in rows]
     for kind in [] if keep_duplicates else dated:
         rows[kind] = events.without_repeats(rows[kind], ledger)
@@ -165,7 +166,7 @@ def _dated_rows(
 def _network(
     rows: dict[str, pd.DataFrame], length_mi: float | None, max_gap_mi: float | None, ledger: Ledger
 ) -> network.Network:
-    """From the inventory, else the tonnage, else the defects. Those rows gain a line and track."""
+    """From the inventory, else the tonnage, else the defects. Those rows gain a track."""
     base = next(kind for kind in ("track", "tonnage", "defects") if kind in rows)
     rows[base] = network.named_tracks(rows[base], ledger)
     if base != "defects":

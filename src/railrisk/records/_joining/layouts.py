@@ -5,6 +5,7 @@ The headers include those of Cronin and Zarembski (2020) and of the RAS 2015 com
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,11 +24,12 @@ class Field:
 
     kind: str | tuple[float, float]
     headers: str = ""  # besides its own name, the likeliest first
+    blank: float = math.nan  # what a blank cell means
 
 
 MILEPOSTS = (-999.0, 8999.0)
 _PLACE = {
-    "line": Field("text", "route prefix line_seg_nbr line_segment line_id line_name"),
+    "line": Field("text", "route prefix line_seg_nbr line_segment line_id line_name subdivision"),
     "track": Field("text", "track_type track_sdtk_nbr track_number track_no track_id trk"),
 }
 _POINT = {**_PLACE, "milepost": Field(MILEPOSTS, "mp mile")}
@@ -47,7 +49,7 @@ _MGT = {"mgt": Field((0, MAX_ANNUAL_MGT), "tot_dflt_mgt annual_mgt tonnage_mgt t
 _WEIGHTS = (40.0, 200.0)
 _WEIGHT = {"rail_weight_lb_yd": Field(_WEIGHTS, "rail_weight weight weight_lb_yd")}
 _CURVATURE = {
-    "curvature_deg": Field((-40, 40), "curve_degrees curvature degrees degree degree_of_curve")
+    "curvature_deg": Field((-40, 40), "curve_degrees curvature degrees degree degree_of_curve", 0)
 }
 _COORDINATES = {
     "latitude": Field((-90, 90), "lat"),
@@ -89,7 +91,12 @@ LAYOUTS: dict[str, dict[str, Field]] = {
         "speed_mph": Field((1, 250), "speed track_speed freight_speed"),
         "grade_pct": Field((-15, 15), "grade"),
     },
-    "tonnage": {**_RANGE, **_MGT, "year": Field((1800, 2300), "yr"), "month": Field("month")},
+    "tonnage": {
+        **_RANGE,
+        **_MGT,
+        "year": Field((1800, 2300), "yr"),
+        "month": Field("month", blank=0),
+    },
     "curves": {**_RANGE, **_CURVATURE},
     "grinding": {
         **_RANGE,
@@ -121,15 +128,17 @@ REQUIRED = {
     "weather": ("date",),
     "stations": ("station", "latitude", "longitude"),
 }
+_NAME_SECTIONS = ("track_names", "side_names")
 MapSource = Mapping[str, Any] | str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True)
 class ColumnMap:
-    """A user's headers by kind of file ("" for all kinds), and their names for tracks."""
+    """A user's headers by kind of file ("" for all kinds), and their names for tracks and sides."""
 
     headers: dict[str, dict[str, str]]
     tracks: dict[str, str]
+    sides: dict[str, str]
 
     def aliases(self, kind: str) -> dict[str, list[str]]:
         """For each column, the headers to look for, in order. The user's are theirs alone."""
@@ -151,17 +160,20 @@ def read_column_map(source: MapSource) -> ColumnMap:
         raise InputError(f"{label}: this release reads format_version 1.")
     sections = {name: dict(keys) for name, keys in values.items() if isinstance(keys, Mapping)}
     sections[""] = {key: value for key, value in values.items() if key not in sections}
-    tracks = {squash(name): str(track) for name, track in sections.pop("track_names", {}).items()}
+    tracks, sides = (
+        {squash(theirs): str(ours) for theirs, ours in sections.pop(section, {}).items()}
+        for section in _NAME_SECTIONS
+    )
     headers = {}
     for kind, pairs in sections.items():
         if kind and kind not in LAYOUTS:
-            hint = suggestion(kind, [*LAYOUTS, "track_names"])
+            hint = suggestion(kind, [*LAYOUTS, *_NAME_SECTIONS])
             raise InputError(f"{label}: unknown section [{kind}]. {hint}")
         known = LAYOUTS[kind].keys() if kind else {n for fields in LAYOUTS.values() for n in fields}
         headers[kind] = dict(
             _pair(key, value, sorted(known), label) for key, value in pairs.items()
         )
-    return ColumnMap(headers, tracks)
+    return ColumnMap(headers, tracks, sides)
 
 
 def _pair(key: str, value: object, known: list[str], label: str) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,17 +12,15 @@ import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError, some, warn
-from railrisk.records._dates import day_of, read_dates, read_months, today
+from railrisk.records._joining.cells import UNKNOWN_SIDE, clean_text, clean_values, fingerprint
 from railrisk.records._joining.layouts import LAYOUTS, REQUIRED, ColumnMap, Field
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._reader import Source, read_table
+from railrisk.records._segments import MAX_ANNUAL_MGT
 from railrisk.records._table import Table, squash
 
 Sources: TypeAlias = Source | Sequence[Source] | None
-_ROW_NUMBERS = re.compile(r"id|row|index|(column|unnamed)_\d+")
 _YEAR_COLUMN = re.compile(r"(?:mgt_?)?((?:19|20)\d\d)(?:_?mgt)?")
-_PLACEHOLDERS = (999, 9999, 99999, -999, -9999)
-_SIDES = {"l": "L", "left": "L", "lr": "L", "r": "R", "right": "R", "rr": "R"}
 
 
 @dataclass(frozen=True)
@@ -55,11 +53,13 @@ class Loader:
         }
         rows = pd.DataFrame({"id": ids, **values})
         others = [name for name in table.frame.columns if name not in layout]
-        if kind in ("defects", "geometry"):
-            rows["other_cells"] = _fingerprint(
-                table, [n for n in others if not _ROW_NUMBERS.fullmatch(n)]
-            )
-        for name in REQUIRED[kind]:
+        if "date" in rows and kind != "weather":
+            rows["as_typed"] = fingerprint(table)
+        if kind == "track" and "side" in rows:
+            cause = "is no side that we know; map it under [side_names] in a --columns file"
+            table.require((rows["side"] != UNKNOWN_SIDE).to_numpy(bool), "side", cause)
+        # A curve of unknown sharpness is still a curve.
+        for name in (name for name in REQUIRED[kind] if name != "curvature_deg"):
             unusable = rows[name] == "" if layout[name].kind == "text" else rows[name].isna()
             rows = self.ledger.drop(
                 rows, unusable, f"its {name} is blank, unreadable or impossible"
@@ -87,54 +87,8 @@ class Loader:
 
     def _column(self, table: Table, name: str, spec: Field) -> Any:
         if spec.kind == "text":
-            tidy: dict[str, Callable[[str], str]] = {"track": self._track, "side": _side}
-            codes, cells = table.distinct(name)
-            return pd.array([tidy.get(name, str)(cell) for cell in cells], "string")[codes]
-        if isinstance(spec.kind, tuple):
-            values, (low, high) = table.numbers(name), spec.kind
-            possible = (values >= low) & (values <= high)
-            possible &= name.startswith("milepost") & (values == 999) | ~np.isin(
-                values, _PLACEHOLDERS
-            )
-        elif spec.kind == "month":
-            values = read_months(table, name)
-            possible = ~np.isnan(values)
-        else:
-            values = read_dates(table, name, self.date_order, rough=spec.kind == "laid")
-            # A spreadsheet shows an empty date as the turn of 1900.
-            possible = (
-                (values >= day_of(1850)) & (values <= today()) & (np.abs(values - day_of(1900)) > 2)
-            )
-        if not possible.all():
-            blank, unread = table.blank(name), np.isnan(values)
-            for finding, cells in (
-                ("blank", blank),
-                ("unreadable, taken as missing", unread & ~blank),
-                ("a placeholder or impossible, taken as missing", ~possible & ~unread),
-            ):
-                self.ledger.note(table.source, f"{name}: {finding}", cells.sum())
-            if name == "month":  # a blank month means the whole year, but a garbled one must not
-                return np.where(unread & ~blank, -1, values)
-        return np.where(possible, values, np.nan)
-
-    def _track(self, typed: str) -> str:
-        name = squash(self.columns.tracks.get(squash(typed), re.sub(r"[.,]0+$", "", typed)))
-        number = re.fullmatch(r"(?:main|mt|m|track|trk|no)*0*(\d+)(?:main)?", name)
-        if number:
-            return number[1]
-        if name in (
-            "sg",
-            "s1",
-            "m",
-            "mt",
-            "main",
-            "maintrack",
-            "mainline",
-            "single",
-            "singletrack",
-        ):
-            return "1"
-        return {"siding": "SD", "all": "", "both": "", "na": ""}.get(name, name.upper())
+            return clean_text(table, name, self.columns)
+        return clean_values(table, name, spec, self.date_order, self.ledger)
 
     def _ordered_ranges(self, source: str, rows: pd.DataFrame) -> pd.DataFrame:
         first, last = rows["milepost_from"], rows["milepost_to"]
@@ -171,11 +125,12 @@ class Loader:
                 f"{table.source}: there is no column for year, nor one year in the file's name. "
                 "Tonnage that holds for every year can go in the track file, as mgt."
             )
-        rows = rows if "month" in rows else rows.assign(month=np.nan)
-        rows = self.ledger.drop(
-            rows, rows["mgt"].isna(), "its mgt is blank, unreadable or impossible"
+        rows = rows if "month" in rows else rows.assign(month=0)
+        unusable = ~(
+            rows["mgt"] <= np.where(rows["month"] > 0, MAX_ANNUAL_MGT / 12, MAX_ANNUAL_MGT)
         )
-        unusable = (rows["year"] % 1 != 0) | (rows["month"] < 0)
+        rows = self.ledger.drop(rows, unusable, "its mgt is blank, unreadable or impossible")
+        unusable = (rows["year"] % 1 != 0) | rows["month"].isna()
         return self.ledger.drop(
             rows, unusable, "its year or month is blank, unreadable or impossible"
         )
@@ -185,16 +140,3 @@ def listed(sources: Sources) -> list[Source]:
     if sources is None:
         return []
     return list(sources) if isinstance(sources, list | tuple) else [sources]
-
-
-def _side(typed: str) -> str:
-    return _SIDES.get(squash(typed).removesuffix("rail"), "")
-
-
-def _fingerprint(table: Table, columns: list[str]) -> np.ndarray:
-    """Two rows are duplicates only if the cells that we do not read agree too."""
-    total = np.zeros(len(table.frame), np.uint64)
-    for name in sorted(columns):
-        codes, cells = table.distinct(name)
-        total = total * np.uint64(31) + pd.util.hash_array(cells)[codes]
-    return total

@@ -26,13 +26,6 @@ class Network:
 
     def locate(self, kind: str, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows with `start` and `end`, or `at`. A row with no track is on each of its line's."""
-        if "line" not in rows:
-            if self.tracks["line"].nunique() > 1:
-                raise InputError(
-                    f"The {kind} file has no column for line, and the network has several. "
-                    f'Name it in a --columns file, as line = "Your header" under [{kind}].'
-                )
-            rows = rows.assign(line=self.tracks["line"].iloc[0])
         rows = rows if "track" in rows else rows.assign(track="")
         self.ledger.drop(
             rows, np.ones(len(rows), bool), "its line and track are not in the network"
@@ -58,10 +51,36 @@ class Network:
         return placed.drop(columns=["line", "track", "number"])
 
 
+def same_line_names(rows: dict[str, pd.DataFrame]) -> None:
+    """East and EAST are one line. Files that name none are on the only line, if there is one."""
+    named = [table for table in rows.values() if "line" in table]
+    spellings = sorted({name for table in named for name in table["line"].unique()}, reverse=True)
+    usual = {name.casefold(): name for name in spellings}
+    for table in named if len(usual) < len(spellings) else []:
+        table["line"] = table["line"].map({name: usual[name.casefold()] for name in spellings})
+    lines = sorted(set(usual.values()) - {""})
+    for kind, table in rows.items():
+        if "line" not in table and len(lines) > 1:
+            raise InputError(
+                f"The {kind} file has no column for line, and the other files name several. "
+                f'Name it in a --columns file, as line = "Your header" under [{kind}].'
+            )
+        if "line" not in table:
+            table["line"] = lines[0] if lines else "1"
+    if not named:
+        warn("No file has a column for line, so all rows are taken to be on one. See --columns.")
+
+
 def named_tracks(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """The rows that define the network. With no line or track named, there is one of each."""
-    rows = rows.assign(**{name: "1" for name in ("line", "track") if name not in rows})
-    rows = ledger.drop(rows, rows["line"] == "", "its line is blank")
+    """The rows that define the network. A range with no track is on each numbered one, or on 1."""
+    rows = ledger.drop(
+        rows if "track" in rows else rows.assign(track=""), rows["line"] == "", "its line is blank"
+    )
+    unnamed = rows["track"] == ""
+    if unnamed.any() and "milepost" not in rows:
+        numbered = rows.loc[rows["track"].str.isdigit(), ["line", "track"]].drop_duplicates()
+        copies = rows[unnamed].drop(columns="track").merge(numbered, "left", "line")
+        rows = pd.concat([rows[~unnamed], copies.fillna({"track": ""})], ignore_index=True)
     return rows.assign(track=rows["track"].replace("", "1"))
 
 

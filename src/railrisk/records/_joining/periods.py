@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, warn
+from railrisk._errors import InputError, some, warn
 from railrisk.records._dates import as_dates, day_of
 
 # A spell that should have held this many defects, and holds none, is outside the record.
 _TELLING_COUNT = 12
-_STRAY_SHARE, _STRAY_GAP_DAYS = 0.005, 366
+_STRAY_SHARE, _STRAY_GAP_DAYS = 0.005, 240
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,20 @@ def periods_of(days: np.ndarray, start: str | None, end: str | None, monthly: bo
             f"The defects suggest a record from {begins} to {ends}, so part of a year counts for "
             "part of its tonnage and time. Set --start and --end if that is wrong."
         )
-    counts = np.histogram(days, calendar_edges(first, stop - 1, "Y"))[0]
-    if empty := (counts == 0)[1:-1].sum() * (per_day * 365 > _TELLING_COUNT):
-        warn(f"{empty} years inside the record hold no defect at all. Is a file missing?")
+    whole_years = calendar_edges(first, stop - 1, "Y")
+    counts = np.histogram(days, np.clip(whole_years, first, stop))[0]
+    observed = np.diff(np.clip(whole_years, first, stop))
+    usual = np.median((counts / observed)[counts > 0]) * observed if counts.any() else 0
+    if (thin := (usual > _TELLING_COUNT) & (counts < usual / 10)).any():
+        years_named = some(as_dates(whole_years[:-1][thin]).year.tolist())
+        warn(
+            f"There are almost no defects in {years_named}. Is a file missing, or a date mistyped?"
+        )
+    if strays := ((days < first) | (days >= stop)).sum() * (start is None and end is None):
+        warn(
+            f"{strays} defects are dated far from all the rest, and are rejected. See --start and "
+            "--end."
+        )
     return periods
 
 
@@ -85,8 +96,11 @@ def _day(text: str, option: str) -> int:
 
 
 def _without_strays(days: np.ndarray) -> np.ndarray:
-    """A few mistyped dates, a year or more from all the rest, must not stretch the record."""
-    gaps, few = np.flatnonzero(np.diff(days) > _STRAY_GAP_DAYS) + 1, _STRAY_SHARE * len(days)
+    """A few mistyped dates must not stretch the record across a long, telling silence."""
+    middle_half = max(days[len(days) * 3 // 4] - days[len(days) // 4], 183)
+    silence = max(_STRAY_GAP_DAYS, _TELLING_COUNT * middle_half / (len(days) / 2))
+    gaps = np.flatnonzero(np.diff(days) > silence) + 1
+    few = max(_STRAY_SHARE * len(days), min(2, len(days) // 20))
     return days[
         gaps[gaps <= few].max(initial=0) : gaps[len(days) - gaps <= few].min(initial=len(days))
     ]

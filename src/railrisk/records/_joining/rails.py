@@ -13,8 +13,7 @@ from railrisk.records._joining.tonnage import DAYS_PER_YEAR
 
 WEIGHT = "rail_weight_lb_yd"
 _SIDES = {"L": "left", "R": "right"}
-_RELAY = ("r", "relay", "relaid", "y", "yes", "true", "1", "used", "sh")
-TRACK_ATTRIBUTES = ("speed_mph", "grade_pct", "curvature_deg", "mgt", "latitude", "longitude")
+_RELAY = r"r|rel.*|second.?hand|sh|used|y|yes|true|1(\.0)?"
 
 
 def rail_spells(track: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -30,7 +29,8 @@ def rail_spells(track: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
             )
             spells[name] = own.mask(own.isna() | (own == blank), shared)
         spells = spells.assign(
-            laid=spells["laid"].fillna(-np.inf), relay=spells["relay"].str.lower().isin(_RELAY)
+            laid=spells["laid"].fillna(-np.inf),
+            relay=spells["relay"].astype(str).str.fullmatch(_RELAY, case=False),
         )
         spells = ranges.flatten(spells, [WEIGHT], within="laid")
         replaced = spells["start"].shift(-1) == spells["start"]
@@ -88,9 +88,9 @@ def _covering(segments: pd.DataFrame, spells: pd.DataFrame | None) -> pd.DataFra
     missing = segments[["start", "end"]]
     if spells is None or spells.empty:
         return ranges.intersect(missing.assign(**blank), segments)
-    covered = ranges.union(spells)
-    holes = {"start": np.append(0, covered["end"]), "end": np.append(covered["start"], 2**62)}
-    return ranges.intersect(pd.concat([spells, pd.DataFrame(holes).assign(**blank)]), segments)
+    return ranges.intersect(
+        pd.concat([spells, ranges.complement(spells).assign(**blank)]), segments
+    )
 
 
 def rail_columns(

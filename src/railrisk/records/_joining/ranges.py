@@ -67,6 +67,13 @@ def union(rows: pd.DataFrame, widest_gap: int = 0) -> pd.DataFrame:
     )
 
 
+def complement(rows: pd.DataFrame) -> pd.DataFrame:
+    covered = union(rows)
+    return pd.DataFrame(
+        {"start": np.append(0, covered["end"]), "end": np.append(covered["start"], 2**62)}
+    )
+
+
 def flatten(rows: pd.DataFrame, ties: list[str], *, within: str | None = None) -> pd.DataFrame:
     """Cut overlapping rows apart, and keep one at each place: the shortest, then by `ties`.
 

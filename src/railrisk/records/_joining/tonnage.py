@@ -48,13 +48,15 @@ def tonnage_layers(rows: pd.DataFrame | None, periods: Periods, ledger: Ledger) 
     """One flat layer for each year or month that has figures."""
     if rows is None or rows.empty:
         return {}
-    last = max(periods.starts.year[-1], rows["year"].min())
+    # The first year after the record may be needed to interpolate towards.
+    last = periods.starts.year[-1]
+    last = rows["year"][rows["year"] >= last].min() if rows["year"].max() > last else last
     rows = ledger.drop(rows, rows["year"] > last, "its year is after the defect record ends")
     ledger.drop(
         rows, np.ones(len(rows), bool), "other rows give the tonnage of its range and period"
     )
     layers = {}
-    for (year, month), group in rows.groupby([rows["year"], rows["month"].fillna(0)]):
+    for (year, month), group in rows.groupby(["year", "month"]):
         layer = ranges.flatten(group[["id", "start", "end", "mgt"]], ["mgt"])
         overlap = ranges.miles(group).sum() - ranges.miles(layer).sum()
         ledger.note("tonnage", "overlapping miles; the shorter range holds", round(overlap, 5))
