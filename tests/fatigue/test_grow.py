@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 
 import railrisk
 from railrisk import InputError, RailriskWarning
@@ -34,21 +33,15 @@ def test_it_grows_from_five_percent_to_the_surface_and_rounds_out(usual):
     assert usual.detectable_to_critical_mgt == pytest.approx(later.life_mgt, rel=0.06)
 
 
-def test_bending_alone_agrees_with_two_tips_stepped_by_handbook_formulas():
+def test_width_and_height_grow_by_paris_law_on_a_direct_solve_of_their_own_tips(mesher):
     fatigue = {"law": "paris", "closure": False, "shear_weight": 0, "threshold_mpa_sqrt_m": 0}
-    growth = railrisk.grow({"effects": OFF, "fatigue": fatigue}).growth[:16]  # far from surfaces
-    beta = (20.7 / (4 * 200e3 * oracles.INERTIA_MM4)) ** 0.25
-    per_mm = 170e3 / (4 * beta) * (1 + np.exp(-np.pi / 2)) / oracles.INERTIA_MM4
-
-    def rates(mgt, axes):
-        lever = 172 - oracles.CENTROID_MM - np.interp(mgt, growth.mgt, growth.depth_mm)
-        k = oracles.tilted_ellipse_in_tension(*axes, 12.5, np.array([0, 90]))[0] * per_mm * lever
-        return 2 * 2e-9 * k**3.33 * 1e6 / 38.22
-
-    axes = growth[["width_mm", "height_mm"]].to_numpy()
-    stepped = solve_ivp(rates, (0, growth.mgt.iloc[-1]), axes[0], rtol=1e-7).y[:, -1]
-    # The rail's surfaces raise K by a percent or two, and growth by thrice that.
-    assert (axes[-1] - axes[0]) / (stepped - axes[0]) == pytest.approx([1.05, 1.05], abs=0.06)
+    before, row, after = railrisk.grow({"effects": OFF, "fatigue": fatigue}).growth[14:17].iloc
+    k = railrisk.sif({"crack": row[["width_mm", "height_mm", "depth_mm"]].to_dict()})
+    tips = k.groupby("angle_deg").k1_mpa_sqrt_m.agg(np.ptp)
+    per_mgt = 2e-9 * tips**3.33 * 1e6 / 38.22
+    step = after - before
+    assert step.width_mm / step.mgt == pytest.approx(per_mgt[0] + per_mgt[180], rel=0.025)
+    assert step.height_mm / step.mgt == pytest.approx(per_mgt[90] + per_mgt[270], rel=0.025)
 
 
 @pytest.mark.parametrize(
@@ -67,6 +60,20 @@ def test_bending_alone_agrees_with_two_tips_stepped_by_handbook_formulas():
 def test_harsher_service_shortens_life_with_no_new_solve(usual, harsher, monkeypatch):
     monkeypatch.setattr(_unit_solve, "_solve", lambda _: pytest.fail("solved again"))
     assert railrisk.grow(harsher, jobs=1).life_mgt < 0.995 * usual.life_mgt
+
+
+def test_a_crack_that_is_not_held_inside_nears_the_surface_sooner(usual):
+    free = railrisk.grow({"grow": {"held_inside": False}})
+    assert (free.end, free.life_mgt) == ("surface", pytest.approx(usual.free_tip_mgt))
+    # The top has 6.4 mm to go, and takes from half to all of the growth in height.
+    assert 6.4 < free.growth.height_mm.iloc[-1] - free.growth.height_mm[0] < 12.8
+    with pytest.warns(RailriskWarning, match="before it reaches a detectable"):
+        railrisk.grow({"grow": {"held_inside": False, "detectable_pct": 30}})
+
+
+def test_giving_one_laws_constants_selects_it_even_at_their_defaults(usual):
+    typed = railrisk.grow({"fatigue": {"paris_m": 3.33}}).life_mgt
+    assert typed == railrisk.grow({"fatigue": {"law": "paris"}}).life_mgt != usual.life_mgt
 
 
 def test_a_worn_head_shortens_life(usual, mesher):

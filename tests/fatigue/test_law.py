@@ -85,7 +85,7 @@ def test_a_law_and_its_scatter_are_recovered_in_any_row_order():
     assert law.paris_c_mm_per_cycle == pytest.approx(8e-8, rel=0.06)
     assert law.scatter == pytest.approx(0.3, rel=0.12)
     given_k = railrisk.fit_law(rows.assign(delta_k_mpa_sqrt_m=delta_k(rows.crack_mm)))
-    assert given_k.paris_m == pytest.approx(2.9, abs=0.02)
+    assert given_k.paris_m == pytest.approx(2.9, abs=0.05)  # ΔK is interpolated here
 
 
 def test_the_exponents_error_matches_its_spread_over_repeats():

@@ -80,7 +80,8 @@ def test_tractions_on_the_faces_give_the_exact_intensities(penny):
 
     def close(coefficients, axis, exact):
         found = np.tensordot(coefficients, face[axis], 1)
-        return found == pytest.approx(np.array(exact), abs=0.01 * np.abs(exact).max())
+        # Within 1% of the K of a uniform pressure of the same peak.
+        return found == pytest.approx(np.array(exact), abs=0.01 * 2 / np.pi * root)
 
     assert close(uniform, 2, oracles.ellipse_intensities(3, 3, 1, 0, ANGLES_DEG))
     assert close(uniform, 1, oracles.ellipse_intensities(3, 3, 0, 1, ANGLES_DEG))

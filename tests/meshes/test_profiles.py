@@ -89,6 +89,8 @@ def test_wear_takes_the_stated_steel_from_the_stated_place():
     assert outline(gauge_wear_mm=6).clearance_mm(
         np.array([gauge_point, field_point])
     ) == pytest.approx(0, abs=0.25)
-    assert outline(ground_radius_mm=200).crown_radius_mm == pytest.approx(200, rel=0.1)
+    assert outline(gauge_wear_mm=10).crown_radius_mm == pytest.approx(300, rel=0.1)
+    for radius in (200, 600):
+        assert outline(ground_radius_mm=radius).crown_radius_mm == pytest.approx(radius, rel=0.1)
     with pytest.raises(InputError, match="head_wear_mm = 40"):
         outline(head_wear_mm=40)

@@ -5,7 +5,7 @@ from railrisk.cli import _options as o
 
 _FIGURES = (
     *("end", "life_mgt", "life_lower_mgt", "life_upper_mgt"),
-    *("detectable_to_critical_mgt", "k_error_pct"),
+    *("detectable_to_critical_mgt", "free_tip_mgt", "k_error_pct"),
 )
 
 

@@ -29,6 +29,7 @@ class Life:
 
     `growth` is size against MGT, `critical` the size at failure against the temperature on the
     day, and `sensitivity` the life with each input changed. After an arrest, lives are infinite.
+    `free_tip_mgt` is when a tip would near the surface if the crack were not held inside.
     `k_error_pct` estimates the error in K from the mesh, as a share of peak K.
     """
 
@@ -40,6 +41,7 @@ class Life:
     life_lower_mgt: float
     life_upper_mgt: float
     detectable_to_critical_mgt: float
+    free_tip_mgt: float
     k_error_pct: float
 
 
@@ -61,7 +63,7 @@ def grow(case: CaseSource = None, *, accuracy: str = "standard", jobs: int | Non
     path = model.path(_STEPS)
     growth, end = _until_failure(model, path)
     life = np.inf if end == "arrest" else float(growth["mgt"].iloc[-1])
-    _warn_of_limits(model, path, end, life)
+    _warn_of_limits(model, path, growth, end)
     found = np.interp(case.grow.detectable_pct, growth["head_area_pct"], growth["mgt"])
     scatter = np.exp(_Z_90 * case.fatigue.scatter)
     return Life(
@@ -73,6 +75,7 @@ def grow(case: CaseSource = None, *, accuracy: str = "standard", jobs: int | Non
         life_lower_mgt=life / scatter,
         life_upper_mgt=life * scatter,
         detectable_to_critical_mgt=life - float(found),
+        free_tip_mgt=float(_between(path["mgt"], model.breakout(path))),
         k_error_pct=100 * (family.spread + family.origin.density.error),
     )
 
@@ -84,11 +87,21 @@ def verdict(case: Case, life: Life) -> str:
         return f"{start} stops growing at {last:.3g}%: no cycle passes the threshold."
     cause = "K reaches the toughness" if life.end == "toughness" else "it nears the surface"
     scatter = f" (90% from {life.life_lower_mgt:,.1f} to {life.life_upper_mgt:,.1f})"
-    return (
+    text = (
         f"{start} lasts {life.life_mgt:,.1f} MGT{scatter if case.fatigue.scatter else ''}, until "
-        f"{cause} at {last:.3g}%. From a detectable {max(case.grow.detectable_pct, first):.3g}% "
-        f"to critical takes {life.detectable_to_critical_mgt:,.1f} MGT."
+        f"{cause} at {last:.3g}%. "
     )
+    if (detectable := max(case.grow.detectable_pct, first)) > last:
+        text += "It is never large enough to be found."
+    else:
+        left = life.detectable_to_critical_mgt
+        text += f"From a detectable {detectable:.3g}% to critical takes {left:,.1f} MGT."
+    if life.free_tip_mgt < 0.99 * life.life_mgt:
+        text += (
+            " This assumes that the hard, compressed layer under the surface holds the crack "
+            f"inside. If it does not, a tip nears the surface by {life.free_tip_mgt:,.1f} MGT."
+        )
+    return text
 
 
 def assumptions(case: Case) -> dict[str, Any]:
@@ -109,6 +122,7 @@ def assumptions(case: Case) -> dict[str, Any]:
         **law,
         "toughness_mpa_sqrt_m": case.fatigue.toughness_mpa_sqrt_m,
         "cover_mm": case.grow.cover_mm,
+        "held_inside": case.grow.held_inside,
     }
 
 
@@ -146,11 +160,10 @@ def _until_failure(model: Growth, path: pd.DataFrame) -> tuple[pd.DataFrame, str
 def _critical_sizes(model: Growth, path: pd.DataFrame) -> pd.DataFrame:
     """The crack grows at the case's temperature, and is then tried at each other one."""
     case = model.case
-    temperatures = np.union1d(_TEMPERATURES_C, case.service.temperature_c)
+    others = _TEMPERATURES_C if switches(case, True)["thermal"] else np.empty(0)
+    temperatures = np.union1d(others, case.service.temperature_c)
     per_degree = 1e3 * case.rail.youngs_modulus_gpa * case.service.expansion_per_c
-    extra = (
-        per_degree * (case.service.temperature_c - temperatures) * switches(case, True)["thermal"]
-    )
+    extra = per_degree * (case.service.temperature_c - temperatures)
     failures: list[tuple[float, str]] = []
     for tension in extra:  # warmer rail breaks no sooner, so each search starts at the last
         failures.append(model.failure(path, tension, int(failures[-1][0]) if failures else 0))
@@ -209,7 +222,7 @@ def _sensitivity(model: Growth, life: float) -> pd.DataFrame:
     """Ratios of lives need fewer steps than the life itself."""
 
     def rough_life(growth: Growth) -> float:
-        path = growth.path(_SENSITIVITY_STEPS)
+        path = growth.path(_SENSITIVITY_STEPS if life < np.inf else _STEPS)
         return float(_between(path["mgt"], growth.failure(path)[0]))
 
     rows = [(*named, rough_life(model.under(case))) for *named, case in _changes(model)]
@@ -222,10 +235,17 @@ def _sensitivity(model: Growth, life: float) -> pd.DataFrame:
     return table.sort_values("life_change_pct", key=abs, ascending=False, ignore_index=True)
 
 
-def _warn_of_limits(model: Growth, path: pd.DataFrame, end: str, life: float) -> None:
+def _warn_of_limits(model: Growth, path: pd.DataFrame, growth: pd.DataFrame, end: str) -> None:
+    case, last = model.case, growth.iloc[-1]
+    if abs(case.crack.tilt_deg) > 30:
+        warn("Percent of head area is measured in the crack's plane, which is far from transverse.")
+    if end != "arrest" and last["head_area_pct"] < case.grow.detectable_pct:
+        warn(f"The crack is critical before it reaches a detectable {case.grow.detectable_pct:g}%.")
+    if model.breakout(path[:2]) == 0:
+        warn(f"The crack starts with under {case.grow.cover_mm:g} mm of cover, near the surface.")
     if end == "arrest":
         warn("The crack stops growing: no cycle passes the threshold. Colder rail may restart it.")
-    elif life == 0:
+    elif last["mgt"] == 0:
         warn("The crack is critical at its starting size, so it has no life.")
     if end != "arrest" and path["aspect"][1:].isin(model.family.aspects[[0, -1]]).any():
         low, high = model.family.aspects[[0, -1]]

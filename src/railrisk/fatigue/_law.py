@@ -76,8 +76,9 @@ def peak_intensity(effective: np.ndarray) -> float:
 def law_of(case: Case, *, in_service: bool) -> Law:
     fatigue = case.fatigue
     chosen = {key: getattr(fatigue, key) for key in _DEFAULTS}
-    if chosen["law"] is None and len(touched := _laws_with_own_constants(fatigue)) == 1:
-        chosen["law"] = touched[0]
+    for keys in (_changed_keys(fatigue), fatigue.model_fields_set):
+        if chosen["law"] is None and len(named := _laws_of(keys)) == 1:
+            chosen["law"] = named.pop()
     chosen = {k: _DEFAULTS[k][in_service] if v is None else v for k, v in chosen.items()}
     name = chosen.pop("law")
     constants = (fatigue.paris_c_mm_per_cycle, fatigue.paris_m, 0.0)
@@ -87,11 +88,14 @@ def law_of(case: Case, *, in_service: bool) -> Law:
 
 
 def warn_of_unused_constants(case: Case, law: Law) -> None:
-    for name in set(_laws_with_own_constants(case.fatigue)) - {law.name}:
+    for name in _laws_of(_changed_keys(case.fatigue)) - {law.name}:
         warn(f"The {name} constants under [fatigue] are not used, since the law is {law.name}.")
 
 
-def _laws_with_own_constants(fatigue: Fatigue) -> list[str]:
+def _changed_keys(fatigue: Fatigue) -> set[str]:
     usual = Fatigue()
-    changed = [key for key, value in fatigue if value != getattr(usual, key)]
-    return [name for name in ("paris", "walker") if any(key.startswith(name) for key in changed)]
+    return {key for key, value in fatigue if value != getattr(usual, key)}
+
+
+def _laws_of(keys: set[str]) -> set[str]:
+    return {key.partition("_")[0] for key in keys} & {"paris", "walker"}

@@ -39,8 +39,8 @@ class Growth:
         return Growth(case, self.family, loading, law_of(case, in_service=True), self.passing)
 
     def rates(self, aspect: float, size: float) -> np.ndarray:
-        """Growth of the width and of the height in mm per MGT, each the sum of its two tips'."""
-        tips = slice(None, None, self.family.ends.shape[-1] // 4)  # gauge, top, field, bottom
+        """Advance in mm per MGT at the gauge end, the top, the field end and the bottom."""
+        tips = slice(None, None, self.family.ends.shape[-1] // 4)
         advance = np.zeros(4)
         for vehicle, k in zip(
             self.loading.vehicles, self.histories(aspect, size, tips)[0], strict=True
@@ -49,7 +49,7 @@ class Growth:
             for tip in range(4):
                 cycles = self.law.cycles(felt[..., tip], count=vehicle.length_mm is not None)
                 advance[tip] += vehicle.share * self.law.advance_mm(cycles)
-        return 1e6 * (advance[:2] + advance[2:]) / self.loading.tons_per_pass
+        return 1e6 * advance / self.loading.tons_per_pass
 
     def peak(self, aspect: float, size: float, extra_mpa: float = 0.0) -> float:
         """The largest K anywhere on the front, with some extra steady tension."""
@@ -61,7 +61,8 @@ class Growth:
     ) -> tuple[float, str]:
         """How many steps along the path the crack is critical, and why. Search from `first`."""
         toughness, shapes = self.case.fatigue.toughness_mpa_sqrt_m, path.to_numpy()[:, :2]
-        for step in range(first, len(path)):
+        last = len(path) - 1.0 if self.case.grow.held_inside else self.breakout(path)
+        for step in range(first, int(np.ceil(last)) + 1):
             peak = self.peak(shapes[step, 0], shapes[step, 1], extra_mpa)
             if peak >= toughness:
                 before = (
@@ -69,10 +70,10 @@ class Growth:
                     if step
                     else -np.inf
                 )
-                return step - (peak - toughness) / (
-                    peak - min(before, toughness - 1e-9)
-                ), "toughness"
-        return len(path) - 1.0, "surface"
+                critical = step - (peak - toughness) / (peak - min(before, toughness - 1e-9))
+                if critical <= last:
+                    return critical, "toughness"
+        return last, "surface"
 
     def histories(
         self, aspect: float, size: float, angles: slice = slice(None)
@@ -88,7 +89,10 @@ class Growth:
         return [np.ascontiguousarray(k.transpose(1, 2, 0)) + steady for k in wheels], per_mpa
 
     def path(self, steps: int) -> pd.DataFrame:
-        """`aspect, size_mm, mgt` in even steps of log size. Where growth stops, `mgt` is ∞."""
+        """`aspect, size_mm, mgt` in even steps of log size. Where growth stops, `mgt` is ∞.
+
+        `across_mm` and `up_mm` are how far the centre would move if it followed the four tips.
+        """
         aspect, size = self.family.start
         wanted = np.sqrt(self.case.grow.start_pct / 100 * self.loading.head_area_mm2 / np.pi)
         size = max(size, wanted)
@@ -98,32 +102,52 @@ class Growth:
                 f"{self.case.grow.cover_mm:g} mm of cover."
             )
         bounds = self.family.aspects[[0, -1]]
-        rows = [(aspect, size, 0.0)]
+        rows = [np.array([aspect, size, 0, 0, 0])]
         for left in range(steps, 0, -1):
             # The midpoint rule. Each step aims at where the surface is for the present shape.
-            aspect, size, mgt = rows[-1]
-            turn, _ = self._slopes(aspect, size)
+            aspect, size = rows[-1][:2]
+            turn, at_start = self._slopes(aspect, size)
             step = np.log(self.family.largest_size(aspect) / size) / left
             for _ in range(2):
                 ahead = np.clip(aspect * np.exp(turn * step), *bounds)
                 step = max(np.log(self.family.largest_size(ahead) / size) / left, 1e-9)
             middle = np.clip(aspect * np.exp(turn * step / 2), *bounds)
-            turn, pace = self._slopes(middle, size * np.exp(step / 2))
+            turn, midway = self._slopes(middle, size * np.exp(step / 2))
             ahead = np.clip(aspect * np.exp(turn * step), *bounds)
-            rows.append((ahead, size * np.exp(step), mgt + pace * step))
-        return pd.DataFrame(rows, columns=["aspect", "size_mm", "mgt"])
+            moved = step * (at_start if np.isinf(at_start[0]) else midway)
+            rows.append(np.array([ahead, size * np.exp(step), *(rows[-1][2:] + moved)]))
+        return pd.DataFrame(rows, columns=["aspect", "size_mm", "mgt", "across_mm", "up_mm"])
 
-    def _slopes(self, aspect: float, size: float) -> tuple[float, float]:
-        """Change of log aspect, and MGT, per unit of log size."""
-        axes = 2 * size * np.array([aspect**-0.5, aspect**0.5])
-        width, height = self.rates(aspect, size) / axes
+    def breakout(self, path: pd.DataFrame) -> float:
+        """The step at which a tip would use up the cover if nothing held it back."""
+        origin = self.family.origin
+        first = self.family.at(*path.to_numpy()[0, :2])[0]
+        cover = []
+        for row in path.itertuples():
+            x, y, _ = first.centre + np.array([row.across_mm, row.up_mm]) @ first.axes[:2]
+            free = replace(self.family.at(row.aspect, row.size_mm)[0], x_mm=x, y_mm=y)
+            front = free.front(np.radians(np.arange(0, 360, 10)))[:, None, :2]
+            cover.append(np.sqrt(((front - origin.outline.polygon[::10]) ** 2).sum(axis=2).min()))
+            if cover[-1] <= origin.cover_mm:
+                return (
+                    len(cover)
+                    - 1
+                    - float(np.interp(origin.cover_mm, cover[::-1][:2], [0, 1][: len(cover)]))
+                )
+        return len(path) - 1.0
+
+    def _slopes(self, aspect: float, size: float) -> tuple[float, np.ndarray]:
+        """Per unit of log size: the change of log aspect; and of MGT and the tips' centre."""
+        tips = self.rates(aspect, size).reshape(2, 2)
+        width, height = tips.sum(axis=0) / (2 * size * np.array([aspect**-0.5, aspect**0.5]))
         low, high = self.family.aspects[[0, -1]]
         if (aspect <= low and width > height) or (aspect >= high and height > width):
             # No other shape is solved. Keeping this one at the faster rate errs on the safe side.
             width = height = max(width, height)
         if width + height == 0:
-            return 0.0, np.inf
-        return 2 * (height - width) / (width + height), 2 / (width + height)
+            return 0.0, np.array([np.inf, 0, 0])
+        pace = 2 / (width + height)
+        return (height - width) * pace, pace * np.append(1, (tips[0] - tips[1]) / 2)
 
 
 def _passing(family: Family, loading: Loading) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk._errors import InputError, warn
 from railrisk._parallel import map_tasks
 from railrisk._units import MM_PER_M
 from railrisk.fatigue._law import Law, law_of, warn_of_unused_constants
@@ -119,6 +119,12 @@ def computed_table(case: Case, accuracy: str, jobs: int | None) -> pd.DataFrame:
     delta_k, as_paris, error = np.array(rows).T
     final = case.table.final_size_mm
     cycles = cycles_to_grow(widths / 2, as_paris, final / 2, law.c_mm_per_cycle, law.m)
+    if widths[-1] < 0.8 * final:
+        warn(
+            f"No crack wider than {widths[-1]:g} mm is solved here, so ΔK is extrapolated from "
+            "there "
+            f"to {final:g} mm: {cycles[-1] / cycles[0]:.0%} of the smallest crack's life."
+        )
     tons = case.table.tons_per_cycle or loading.tons_per_pass / loading.axles_per_pass
     asked = np.isin(widths, case.table.widths_mm)
     return _rows(case, delta_k[asked], cycles[asked], tons).assign(error_mpa_sqrt_m=error[asked])

@@ -28,8 +28,9 @@ def read_outline(path: Path) -> Outline:
     table.require(np.abs(points).max(axis=1) < 1e4, x, "is too far out to lie on a rail")
     if "xc" in table:
         points = _along_arcs(table, points)
-    if np.abs(points[[0, -1], 0]).max() < 0.01 and points[:, 0].min() > -0.01:
-        points = np.vstack([points, points[-2:0:-1] * [-1, 1]])
+    ends = points[[0, -1]]
+    if points[:, 0].min() > -0.5 and ends[:, 0].max() < 3 and np.ptp(ends[:, 1]) > 50:  # a half
+        points = np.vstack([points, points[points[:, 0] > 0.01][::-1] * [-1, 1]])
     points = points[np.abs(points - np.roll(points, 1, axis=0)).max(axis=1) > 1e-6]
     if len(points) < 8 or not 80 <= np.ptp(points[:, 1]) <= 250 or np.ptp(points[:, 0]) > 250:
         raise InputError(
@@ -44,8 +45,16 @@ def read_outline(path: Path) -> Outline:
     outline = fit_outline(path.name, np.roll(points, -np.argmax(points[:, 1]), axis=0))
     if _crosses_itself(outline.polygon[::20]):
         raise InputError(f"{path}: the outline crosses itself. List its points in order.")
-    if not outline.head_bottom_mm > outline.crown_mm / 2:
-        raise InputError(f"{path}: no head was found on top of a web. y must point up.")
+    web = outline.clearance_mm(np.array([[0, outline.crown_mm / 2]]))[0]
+    if (
+        web < 0
+        or outline.head_bottom_mm < outline.crown_mm / 2
+        or np.ptp(outline.head_span_mm) > np.ptp(foot)
+    ):
+        raise InputError(
+            f"{path}: no head was found on a web above a wider foot. y must point up, and a half "
+            "outline must start and end at x = 0."
+        )
     return outline
 
 

@@ -11,6 +11,7 @@ from railrisk.meshes._arcs import fit_outline
 from railrisk.meshes._outline import Outline
 
 _GAUGE_POINT_MM = 15.875  # 5/8 in below the crown, where gauge wear is measured
+_RUNNING_BAND_MM = 30.0
 
 
 @cache
@@ -23,7 +24,7 @@ def worn(new: Outline, head_mm: float, gauge_mm: float, ground_radius_mm: float 
     half_width = x[head].max()
     widest = y[head & (x > half_width - 0.02)].min()  # the side face starts here
     side = new.crown_mm - widest
-    for key, wear, limit in (("head", head_mm, 0.8 * side), ("gauge", gauge_mm, 0.6 * half_width)):
+    for key, wear, limit in (("head", head_mm, 0.8 * side), ("gauge", gauge_mm, 0.5 * half_width)):
         if wear > limit:
             raise InputError(
                 f"{key}_wear_mm = {wear:g} is more than the {limit:.1f} mm that the model can "
@@ -36,8 +37,12 @@ def worn(new: Outline, head_mm: float, gauge_mm: float, ground_radius_mm: float 
     taper = np.clip(
         (y - widest) / max(crown - _GAUGE_POINT_MM - widest, 0.5 * (crown - widest)), 0, 1
     )
-    x -= gauge_mm * taper * np.clip(x / half_width, 0, 1)
+    face = x[y >= max(crown - _GAUGE_POINT_MM, widest)].max()
+    x -= gauge_mm * taper * np.clip(1 - (face - x) / max(0.45 * face, 1.3 * gauge_mm), 0, 1)
     if ground_radius_mm:
-        ground = crown - ground_radius_mm + np.sqrt(ground_radius_mm**2 - x[head] ** 2)
+        # The stone goes down until it cuts right across the running band.
+        drop = ground_radius_mm - np.sqrt(ground_radius_mm**2 - x[head] ** 2)
+        band = (np.abs(x[head]) < _RUNNING_BAND_MM / 2) & (y[head] > (crown + widest) / 2)
+        ground = (y[head] + drop)[band].min() - drop
         y[head] = np.minimum(y[head], np.maximum(ground, widest + 0.5 * (y[head] - widest)))
     return fit_outline(f"worn {new.label}", np.column_stack([x, y]))

@@ -117,6 +117,7 @@ class GrowSettings(Checked):
     start_pct: Number = Field(default=5.0, ge=0.5, lt=100)
     detectable_pct: Number = Field(default=10.0, gt=0, lt=100)
     cover_mm: Number = Field(default=3.0, ge=1, le=15)
+    held_inside: bool = True
 
 
 class TableSettings(Checked):

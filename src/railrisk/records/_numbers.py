@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\\n")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _FORMS = {
     mark: rf"[+-]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
@@ -17,6 +18,7 @@ _FORMS = {
 def tidy(text: pd.Series) -> pd.Series:
     """Plain spaces, signs and apostrophes in place of typographic ones."""
     if text.str.contains(r"[^ -~]").any():
+        text = text.str.translate(_FULL_WIDTH)
         for odd, plain in (("[\u00a0\u202f\u2009]", " "), ("[\u2212\u2013]", "-"), ("\u2019", "'")):
             text = text.str.replace(odd, plain, regex=True)
     return text.str.strip().str.removeprefix("'")

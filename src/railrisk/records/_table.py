@@ -66,6 +66,8 @@ class Table:
         text = (
             pd.Series([*values, ""], dtype="string[pyarrow]").str.strip().str.strip("\u200b\ufeff")
         )
+        if text.str.contains(r"[^ -~]").any():  # é has two spellings, and macOS uses the other
+            text = text.str.normalize("NFC")
         # Undo the apostrophe that keeps a spreadsheet from running our output as a formula.
         return codes, text.str.replace(r"^'([=+@-])", r"\1", regex=True).to_numpy(object)
 

@@ -58,6 +58,9 @@ class Loader:
         if kind == "track" and "side" in rows:
             cause = "is no side that we know; map it under [side_names] in a --columns file"
             table.require((rows["side"] != UNKNOWN_SIDE).to_numpy(bool), "side", cause)
+        if "line" in rows:
+            totals = rows["line"].str.fullmatch(r"(grand |sub)?totals?:?", case=False)
+            rows = self.ledger.drop(rows, totals.to_numpy(bool), "it is a row of totals")
         # A curve of unknown sharpness is still a curve.
         for name in (name for name in REQUIRED[kind] if name != "curvature_deg"):
             unusable = rows[name] == "" if layout[name].kind == "text" else rows[name].isna()
