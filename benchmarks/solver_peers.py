@@ -45,7 +45,7 @@ def stock(points, cells, held, force):
 
 
 def ngsolve(points, cells, held, force, method):
-    """With "sparsecholesky", NGSolve's block form; otherwise a preconditioner for its CG."""
+    """`method` is NGSolve's direct solver, or a preconditioner for its CG."""
     vertices = cells[:, :4].max() + 1
     linear = netgen.meshing.Mesh(dim=3)
     linear.AddPoints(points[:vertices])
@@ -69,20 +69,14 @@ def ngsolve(points, cells, held, force, method):
     ng.SetNumThreads(2)
     with ng.TaskManager():
         start = time.perf_counter()
-        helper = None
-        if method == "sparsecholesky":
-            space = ng.H1(mesh, order=2, dim=3, dirichlet="held")
-            form = ng.BilinearForm(space, symmetric=True)
-            form += ng.BFI("elasticity", coef=[1.0, 0.3])
-        else:
-            space, load = ng.VectorH1(mesh, order=2, dirichlet="held"), load.T
-            u, v = (ng.Sym(ng.Grad(function)) for function in space.TnT())
-            energy = 2 * MU * ng.InnerProduct(u, v) + LAM * ng.Trace(u) * ng.Trace(v)
-            form = ng.BilinearForm(energy * ng.dx, symmetric=True)
-            helper = ng.Preconditioner(form, method)
+        space = ng.VectorH1(mesh, order=2, dirichlet="held")
+        u, v = (ng.Sym(ng.Grad(function)) for function in space.TnT())
+        energy = 2 * MU * ng.InnerProduct(u, v) + LAM * ng.Trace(u) * ng.Trace(v)
+        form = ng.BilinearForm(energy * ng.dx, symmetric=True)
+        helper = None if method == "sparsecholesky" else ng.Preconditioner(form, method)
         form.Assemble()
         right, moved = ng.GridFunction(space).vec, ng.GridFunction(space).vec
-        right.FV().NumPy()[:] = load.ravel()
+        right.FV().NumPy()[:] = load.T.ravel()
         if helper is None:
             inverse = form.mat.Inverse(space.FreeDofs(), inverse=method)
         else:
@@ -108,3 +102,4 @@ if __name__ == "__main__":
     for name, (seconds, work) in best.items():
         ratio, agreement = seconds / best["railrisk"][0], work / best["railrisk"][1] - 1
         print(f"| {name} | {seconds:.2f} s | {ratio:.2f} | {agreement:+.0e} |")
+        assert abs(agreement) < 1e-4, "the two did not solve the same problem"

@@ -9,7 +9,7 @@ from railrisk.meshes._rail import mesh_rail
 from railrisk.meshes._tube import DENSITIES, Density
 from railrisk.records import read_case
 
-TENFOLD = Density(0.45, 12, (0.1, 0.28, 0.58, 1.0), 0.5, 0.1, 0.55, 0.25, 7.0, error=0.003)
+TENFOLD = Density(0.45, 12, (0.1, 0.28, 0.58, 1.0), 0.5, 0.1, 0.55, 0.22, 6.2, error=0.003)
 
 if __name__ == "__main__":
     for density in (DENSITIES["standard"], DENSITIES["standard"], TENFOLD):

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from railrisk.records._segments import in_order
 from railrisk.regression._model import Model
 from railrisk.regression._predict import worst_segments
 from railrisk.regression._scores import BASELINE
@@ -28,7 +29,7 @@ _WORST_HEADS = {
     "per_mile_year": "Predicted per mile-year",
     "expected_failures": "Expected breaks",
     "observed": "Observed breaks",
-    "held_out": "Held-out prediction per mile-year, best model",
+    "beside": "Per mile-year in predictions.csv",
     "mile_years": "Mile-years",
     "annual_mgt": "MGT a year",
 }
@@ -104,13 +105,21 @@ def worst_section(
     predictions: pd.DataFrame,
     validation: Validation | None = None,
 ) -> Section:
+    name: str = model.model
+    beside = None
+    if validation is not None and validation.winner != name:
+        # A model that lost may rank the segments badly, so the winner ranks them.
+        name, beside = validation.winner, worst_segments(segments, predictions, len(segments))
+        segments = in_order(segments)
+        predictions = validation.predictions.query("model == @name").reset_index(drop=True)
     worst = worst_segments(segments, predictions, 15)
-    text = f"The segments with the highest rate under the {model.model} model, over all their rows."
-    if validation is not None:
-        best = validation.predictions[validation.predictions["model"] == validation.winner]
-        sums = best.groupby("segment")[["expected_failures", "mile_years"]].sum()
-        worst["held_out"] = worst["segment"].map(sums["expected_failures"] / sums["mile_years"])
-        text += f" Beside it stands {validation.winner}, which scored best in cross-validation."
+    text = f"The segments with the highest rate under the {name} model, over all their rows."
+    if beside is not None:
+        worst["beside"] = worst["segment"].map(beside.set_index("segment")["per_mile_year"])
+        text += (
+            " That model scored best in cross-validation, and these are its held-out predictions. "
+            f"predictions.csv has those of the {model.model} model."
+        )
     return Section("Worst segments", [text, listing("Service failures.", worst, _WORST_HEADS)])
 
 
