@@ -1,4 +1,4 @@
-"""Cases that once gave a wrong table in silence, or a crash under fuzzing."""
+"""Records that could easily give a wrong table in silence, and damaged files."""
 
 import numpy as np
 import pandas as pd

@@ -157,6 +157,13 @@ def test_size_limits_are_enforced(read, monkeypatch):
         read(buffer.getvalue())
 
 
+def test_a_small_workbook_that_unpacks_to_a_huge_one_is_refused(read):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("sheet.xml", " " * 30_000_000)
+    with pytest.raises(InputError, match="100 times its size"):
+        read(buffer.getvalue())
+
+
 def test_kilometres_become_miles(read):
     assert read(HEAD.replace("_mi", "_km") + "a,2011,16.09344,2,0").length_mi[0] == pytest.approx(
         10

@@ -21,6 +21,7 @@ from railrisk.records._text import decode
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 1_000
 MAX_EXPANDED_BYTES = 2_000_000_000
+MAX_EXPANSION = 100  # real workbooks unpack to about ten times their size
 MAX_CELLS = 400_000_000
 QUICK_FROM_CHARACTERS = 100_000
 
@@ -159,7 +160,10 @@ def _xlsx_sheets(data: bytes, source: str) -> list[Grid]:
     import openpyxl
 
     members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-    require_size(source, expanded_bytes=sum(member.file_size for member in members))
+    expanded = sum(member.file_size for member in members)
+    require_size(source, expanded_bytes=expanded)
+    if expanded > max(MAX_EXPANSION * len(data), 20_000_000):
+        raise InputError(f"{source}: it unpacks to over {MAX_EXPANSION} times its size, the limit.")
     with warnings.catch_warnings(action="ignore"):  # about styles, which we do not use
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 

@@ -47,7 +47,11 @@ def fit_counts(family: str, design: Design, counts: np.ndarray, exposure: np.nda
             fit = _zero_inflated(data, fit)
     if fit is None:
         extreme = np.abs(design.matrix[:, 1:]).max(axis=0, initial=0)
-        hint = f" Look for outliers in '{design.terms[extreme.argmax()]}'." if design.terms else ""
+        hint = (
+            f" Look for outliers in '{design.terms[int(extreme.argmax())]}'."
+            if design.terms
+            else ""
+        )
         raise InputError(f"The {family} fit found no maximum.{hint}")
     if family != "poisson" and fit.dispersion == 0:
         warn(f"In the {family} fit the counts vary no more than Poisson ones: dispersion is 0.")

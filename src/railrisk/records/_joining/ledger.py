@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import SupportsFloat
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ class Ledger:
         self._files: list[_File] = []
         self._reasons = {"": 0, "it adds nothing to any segment": 1}  # "" marks a used row
         self._fate = np.empty(0, np.int16)
-        self._notes: Counter[tuple[str, str]] = Counter()
+        self._notes: dict[tuple[str, str], float] = defaultdict(float)
 
     def register(self, kind: str, name: str, row_numbers: np.ndarray) -> np.ndarray:
         first = len(self._fate)
@@ -44,9 +45,9 @@ class Ledger:
     def use(self, ids: np.ndarray | pd.Series) -> None:
         self._fate[np.asarray(ids)] = 0
 
-    def note(self, subject: str, finding: str, count: float) -> None:
+    def note(self, subject: str, finding: str, count: SupportsFloat) -> None:
         if count:
-            self._notes[subject, finding] += count  # type: ignore[assignment]
+            self._notes[subject, finding] += float(count)
 
     def origin(self, ids: np.ndarray) -> pd.DataFrame:
         """The file and row of each id."""

@@ -42,7 +42,8 @@ def calendar_edges(first_day: float, last_day: float, unit: str) -> np.ndarray:
     first, last = (
         np.array([first_day, last_day]).astype("datetime64[D]").astype(f"datetime64[{unit}]")
     )
-    return np.arange(first, last + 2).astype("datetime64[D]").astype(np.int64)
+    steps = np.arange(first.astype(np.int64), last.astype(np.int64) + 2)
+    return steps.astype(first.dtype).astype("datetime64[D]").astype(np.int64)
 
 
 def periods_of(days: np.ndarray, start: str | None, end: str | None, monthly: bool) -> Periods:
