@@ -72,7 +72,8 @@ def clean_values(
     if (bad := ~possible & ~blank).mean() > 0.1:
         example = table.text(name)[bad].iloc[0][:40]
         warn(
-            f"{table.source}: {bad.sum():,} values of {name}, such as '{example}', cannot be used."
+            f"{table.source}: {bad.sum():,} of the values of {name}, such as '{example}', cannot "
+            "be used."
         )
     return np.select([possible, blank], [values, spec.blank], np.nan)
 

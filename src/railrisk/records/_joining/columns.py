@@ -47,7 +47,8 @@ def count_columns(
         if (beyond := (years < seen.min(initial=9999)) | (years > seen.max(initial=0))).any():
             unseen = some(np.unique(years[beyond]).tolist())
             warn(
-                f"No {name} are on file for {unseen}. They are counted as 0, and marked estimated."
+                f"The file behind {name} has nothing for {unseen}. It counts as 0, and is marked "
+                "estimated."
             )
             columns[name] = counts[name], beyond[None]
     return columns

@@ -34,7 +34,9 @@ def read_weather(loader: Loader, sources: Sources, units: Sequence[str]) -> pd.D
         [_read_one(loader, *pair) for pair in zip(files, stated, strict=True)], ignore_index=True
     )
     return loader.ledger.drop(
-        rows, rows.duplicated(["station", "date"]), "its station and date are given already"
+        rows,
+        rows.filter(["station", "date", "element"]).duplicated(),
+        "its station and date are given already",
     )
 
 
