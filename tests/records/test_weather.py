@@ -31,6 +31,9 @@ def test_fixed_width_values_are_tenths_and_flagged_ones_are_missing(tmp_path):
     found = temperatures(tmp_path / "a.dly", monthly=True)
     assert found[0] == -3
     assert found[1:12].isna().all()
+    defect = pd.DataFrame({"milepost": [0.5], "date": "2011-01-15"})
+    rejected = railrisk.segments(defect, weather=tmp_path / "a.dly").rejected
+    assert rejected[["row", "reason"]].to_numpy().tolist() == [[3, "it is not a temperature"]]
 
 
 def test_stations_attach_by_name_or_by_distance():

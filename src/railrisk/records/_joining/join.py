@@ -239,7 +239,7 @@ def _finish(
     ):
         reason = rejected.loc[rejected["file"] == file.file, "reason"].mode()[0]
         warn(
-            f"{file.file}: {file.rejected:,} of {file.read:,} rows are rejected, most because "
+            f"{file.file}: {file.rejected:,} of {file.read:,} rows are rejected. Most often, "
             f"{reason}."
         )
     quality = ledger.quality()
