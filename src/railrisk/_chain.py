@@ -17,7 +17,7 @@ from railrisk.records._segments import in_order, read_segments
 from railrisk.regression._fit import fit_ordered, require_model
 from railrisk.regression._model import DEFAULT_MODEL, Model
 from railrisk.regression._predict import predict
-from railrisk.regression._terms import Covariates, choose_terms, term_values
+from railrisk.regression._terms import Covariates, choose_terms
 from railrisk.regression._validate import (
     DEFAULT_FOLDS,
     Validation,
@@ -78,7 +78,6 @@ def run(
         kept for split in (fold, future) if split is not None for kept in training_rows(split)
     ]
     terms = choose_terms(ordered, covariates, fitted_rows)
-    term_values(ordered, terms)
     growth, intensities, field = read_growth_table(table), None, None
 
     if table is None or case is not None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, warn
+from railrisk._errors import warn
 from railrisk._interpolation import cubic_weights
 from railrisk.fatigue._family import family_of, origin_of
 from railrisk.fatigue._law import law_of, warn_of_unused_constants
@@ -54,8 +54,7 @@ def grow(case: CaseSource = None, *, accuracy: str = "standard", jobs: int | Non
     loads, temperatures and growth laws then need no solve.
     """
     case = read_case(case)
-    if not loading_of(case, in_service=True).vehicles[0].wheel_n:
-        raise InputError("With wheel_kn = 0 no load varies, so no crack grows.")
+    loading_of(case, in_service=True).require_wheels()
     warn_of_unused_keys(case, in_service=True)
     family = family_of(origin_of(case, accuracy), jobs)
     model = Growth.of(case, family)

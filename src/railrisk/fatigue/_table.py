@@ -91,8 +91,7 @@ def computed_table(case: Case, accuracy: str, jobs: int | None) -> pd.DataFrame:
     from railrisk.fem._unit_solve import solve_unit_loads
 
     loading, law = loading_of(case, in_service=False), law_of(case, in_service=False)
-    if not loading.vehicles[0].wheel_n:
-        raise InputError("With wheel_kn = 0 no load varies, so no crack grows.")
+    loading.require_wheels()
     warn_of_unused_keys(case, in_service=False)
     warn_of_unused_constants(case, law)
     widths = _solved_widths(case)

@@ -56,6 +56,10 @@ class Loading:
     def axles_per_pass(self) -> float:
         return sum(v.share * len(v.axles_mm) for v in self.vehicles)
 
+    def require_wheels(self) -> None:
+        if not self.vehicles[0].wheel_n:
+            raise InputError("With wheel_kn = 0 no load varies, so no crack grows.")
+
     def head_area_pct(self, width_mm: Any, height_mm: Any) -> Any:
         return 25 * np.pi * width_mm * height_mm / self.head_area_mm2
 

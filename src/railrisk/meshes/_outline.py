@@ -26,7 +26,6 @@ class Section:
     area_mm2: float
     centroid_mm: tuple[float, float]
     vertical_inertia_mm4: float
-    lateral_inertia_mm4: float
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class Outline:
     @cached_property
     def section(self) -> Section:
         area, centroid, inertia = _moments(self.polygon)
-        return Section(area, (centroid[0], centroid[1]), inertia[1], inertia[0])
+        return Section(area, (centroid[0], centroid[1]), inertia[1])
 
     @cached_property
     def crown_mm(self) -> float:

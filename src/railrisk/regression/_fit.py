@@ -43,7 +43,6 @@ def fit(
     terms = choose_terms(
         ordered, covariates, [np.ones(len(ordered), bool)] * (model == "two-stage")
     )
-    term_values(ordered, terms)  # refuse a bad cell before the long work
     rates = None
     if model == "two-stage":
         rates = infer(ordered, table=growth, sampler=sampler, seed=seed, jobs=jobs)

@@ -12,6 +12,7 @@ from railrisk.abc._simulator import crack_lives, expected_failures, follows_on, 
 from railrisk.records._reader import Source
 from railrisk.records._segments import (
     as_table,
+    in_order,
     key_columns,
     mile_years,
     period_years,
@@ -69,8 +70,7 @@ def predicted_counts(model: Model, segments: pd.DataFrame) -> Counts:
     if model.model != "two-stage":
         mean = np.exp(log_rate) * mile_years(segments) * (1 - model.zero_share)
         return Counts(mean, model.dispersion, model.zero_share)
-    ordered = segments.reset_index(drop=True).assign(_log_rate=log_rate)
-    ordered = ordered.sort_values(key_columns(segments))
+    ordered = in_order(segments.reset_index(drop=True).assign(_log_rate=log_rate))
     # The regression saw segments' averages, which say nothing of the seasons within a year.
     rates = np.exp(ordered.groupby(["segment", "year"])["_log_rate"].transform("mean"))
     mean = np.empty(len(ordered))
@@ -108,7 +108,7 @@ def _warn_of_extrapolation(model: Model, segments: pd.DataFrame) -> None:
 
 
 def _warn_of_clean_start(model: Model, segments: pd.DataFrame) -> None:
-    ordered = segments.sort_values(key_columns(segments))
+    ordered = in_order(segments)
     warn_of_gaps(ordered)
     first = ordered[~follows_on(ordered)]
     share = np.mean(np.searchsorted(np.sort(_lives(model)), first["mgt"])) / len(_lives(model))

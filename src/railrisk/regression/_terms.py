@@ -66,6 +66,7 @@ def choose_terms(
     for term in terms:
         if any(squash(name) == "servicefailures" for name in _columns_of(term)):
             raise InputError(f"The covariate '{term}' uses the very count that is predicted.")
+    term_values(segments, terms)  # refuse a bad cell before any long work, as the usual terms do
     return terms
 
 

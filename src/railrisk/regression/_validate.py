@@ -19,7 +19,7 @@ from railrisk.regression._fit import fit_ordered
 from railrisk.regression._model import MODELS
 from railrisk.regression._predict import predicted_counts, prediction_table
 from railrisk.regression._scores import BASELINE, score_table
-from railrisk.regression._terms import Covariates, choose_terms, term_values
+from railrisk.regression._terms import Covariates, choose_terms
 
 DEFAULT_FOLDS = 3
 _MAX_FOLDS = 100
@@ -65,7 +65,6 @@ def validate(
         fold = future_fold(ordered, holdout_from)
         known = ordered[fold == 0]
     terms = choose_terms(ordered, covariates, training_rows(fold))
-    term_values(ordered, terms)  # refuse a bad cell before the long work
     # A segment's posterior rests on its own rows alone, so one pass serves all the folds.
     rates = infer(known, table=growth, sampler=sampler, seed=seed, jobs=jobs)
     return compare(ordered, fold, terms, growth, rates, seed, jobs)

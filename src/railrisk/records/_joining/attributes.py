@@ -25,7 +25,7 @@ def attribute_layers(
             continue
         if name == "curvature_deg":  # its sign is only the curve's hand; NaN is an unknown curve
             given = [rows.assign(curvature_deg=rows[name].abs()) for rows in given]
-            ledger.drop(given[0], np.ones(len(given[0]), bool), "other rows describe its range")
+            ledger.reject_unless_used(given[0]["id"], "other rows describe its range")
         else:
             given = [
                 rows[rows[name] != "" if name == "station" else rows[name].notna()]

@@ -242,14 +242,11 @@ def _finish(
             f"{file.file}: {file.rejected:,} of {file.read:,} rows are rejected. Most often, "
             f"{reason}."
         )
-    quality = ledger.quality()
-    for note in quality[quality["finding"].str.contains("segments given")].itertuples():
-        warn(f"With no tonnage of their own, there are {note.count:,.0f} {note.finding}.")
     return Joined(
         segments=table,
         intervals=intervals,
         defects=used,
         files=files,
         rejected=rejected,
-        quality=quality,
+        quality=ledger.quality(),
     )

@@ -8,6 +8,7 @@ from typing import SupportsFloat
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,13 @@ class Ledger:
         bad = np.asarray(bad)
         if not bad.any():
             return rows
-        ids = rows["id"].to_numpy()[bad]
-        self._fate[ids[self._fate[ids] != 0]] = self._reasons.setdefault(reason, len(self._reasons))
+        self.reject_unless_used(rows["id"][bad], reason)
         return rows[~bad]
+
+    def reject_unless_used(self, ids: ArrayLike, reason: str) -> None:
+        """The reason to give for any of these rows that no step uses."""
+        ids = np.asarray(ids, int)
+        self._fate[ids[self._fate[ids] != 0]] = self._reasons.setdefault(reason, len(self._reasons))
 
     def use(self, ids: np.ndarray | pd.Series) -> None:
         self._fate[np.asarray(ids)] = 0

@@ -27,9 +27,7 @@ class Network:
     def locate(self, kind: str, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows with `start` and `end`, or `at`. A row with no track is on each of its line's."""
         rows = rows if "track" in rows else rows.assign(track="")
-        self.ledger.drop(
-            rows, np.ones(len(rows), bool), "its line and track are not in the network"
-        )
+        self.ledger.reject_unless_used(rows["id"], "its line and track are not in the network")
         names = pd.concat([self.tracks, self.tracks.assign(track="")]).reset_index(names="number")
         placed = _placed(rows.merge(names, on=["line", "track"]))
         if "at" in placed:

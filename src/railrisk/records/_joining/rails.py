@@ -18,7 +18,7 @@ _RELAY = r"r|rel.*|second.?hand|sh|used|y|yes|true|1(\.0)?"
 
 def rail_spells(track: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """Rows that overlap with different laying dates are one rail after another."""
-    ledger.drop(track, np.ones(len(track), bool), "other rows describe the same rail")
+    ledger.reject_unless_used(track["id"], "other rows describe the same rail")
     sides = []
     for side, prefix in _SIDES.items():
         rows = track[track["side"].isin([side, ""])] if "side" in track else track

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from railrisk._errors import warn
 from railrisk.records._dates import as_dates, day_of
 from railrisk.records._joining import ranges
 from railrisk.records._joining.ledger import Ledger
@@ -52,9 +53,7 @@ def tonnage_layers(rows: pd.DataFrame | None, periods: Periods, ledger: Ledger) 
     last = periods.starts.year[-1]
     last = rows["year"][rows["year"] >= last].min() if rows["year"].max() > last else last
     rows = ledger.drop(rows, rows["year"] > last, "its year is after the defect record ends")
-    ledger.drop(
-        rows, np.ones(len(rows), bool), "other rows give the tonnage of its range and period"
-    )
+    ledger.reject_unless_used(rows["id"], "other rows give the tonnage of its range and period")
     layers = {}
     for (year, month), group in rows.groupby(["year", "month"]):
         layer = ranges.flatten(group[["id", "start", "end", "mgt"]], ["mgt"])
@@ -98,14 +97,10 @@ def tonnage_on(
         trend = (1 + growth) ** np.minimum(np.array(years) - record[0], 0)
         annual[lacking] = undated[lacking, None] * trend
         source = nearest_along_track(segments, annual[:, 0])
-        ledger.note(
-            "tonnage",
-            "segments given their neighbour's",
-            (np.isnan(annual[:, 0]) & (source >= 0)).sum(),
-        )
+        _note_borrowed(ledger, "their neighbour's", np.isnan(annual[:, 0]) & (source >= 0))
         annual = np.where(source[:, None] >= 0, annual[source], np.nan)
         if (source >= 0).any():
-            ledger.note("tonnage", "segments given the network's median", (source < 0).sum())
+            _note_borrowed(ledger, "the network's median", source < 0)
         annual = np.apply_along_axis(filled_with_median, 0, annual)
 
     cells = [annual[:, [c]] * shapes.pop(year, 1) for c, year in enumerate(years)]
@@ -122,6 +117,12 @@ def tonnage_on(
         growth=growth,
         estimated=~known[:, as_dates(periods.edges[:-1]).year - years[0]],
     )
+
+
+def _note_borrowed(ledger: Ledger, whose: str, borrowed: np.ndarray) -> None:
+    if count := borrowed.sum():
+        ledger.note("tonnage", f"segments given {whose}", count)
+        warn(f"With no tonnage of their own, there are {count:,} segments given {whose}.")
 
 
 def _year(

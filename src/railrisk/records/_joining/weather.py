@@ -119,7 +119,7 @@ def _fixed_width(text: str, name: str, ledger: Ledger) -> pd.DataFrame:
             ledger.note(name, "values that failed NOAA's checks, taken as missing", cell[6] != " ")
             if cell[:5] != "-9999" and cell[6] == " " and not np.isnan(date):
                 readings.append((row, head[1], date, head[4].lower(), float(cell[:5])))
-    ledger.drop(pd.DataFrame({"id": others}), np.ones(len(others), bool), "it is not a temperature")
+    ledger.reject_unless_used(others, "it is not a temperature")
     long = pd.DataFrame(readings, columns=["id", "station", "date", "element", "value"])
     long = long.drop_duplicates(["station", "date", "element"])
     wide = long.pivot(index=["station", "date"], columns="element", values="value").reset_index()
