@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 import railrisk
+from railrisk.fatigue._curves import grown_curve
 from railrisk.fatigue._family import shipped_origin, solve_family
 from railrisk.meshes._outline import PROFILES
+from railrisk.records import Case
 
 FOLDER = Path(__file__).parents[1] / "src" / "railrisk" / "fatigue"
 
@@ -17,3 +19,8 @@ if __name__ == "__main__":
         family = solve_family(shipped_origin(profile), jobs=None)
         np.savez_compressed(FOLDER / "families" / f"{profile}.npz", **family)
         print("solved", profile)
+    curves = {name: grown_curve(Case().changed(rail={"profile": name}), None) for name in PROFILES}
+    np.savez_compressed(
+        FOLDER / "families" / "curves.npz",
+        **{f"{name} {key}": values for name, curve in curves.items() for key, values in curve},
+    )

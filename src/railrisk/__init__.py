@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from railrisk.fatigue import fit_law, grow, table
     from railrisk.fem import sif
     from railrisk.records import segments
-    from railrisk.regression import fit, predict, validate
+    from railrisk.regression import fit, predict, schedule, validate, what_if
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,10 +37,12 @@ __all__ = [
     "infer",
     "predict",
     "run",
+    "schedule",
     "segments",
     "sif",
     "table",
     "validate",
+    "what_if",
 ]
 _HOMES = {
     "_chain": ("Results", "demo", "run"),
@@ -49,7 +51,7 @@ _HOMES = {
     "fem": ("sif",),
     "meshes": (),
     "records": ("segments",),
-    "regression": ("fit", "predict", "validate"),
+    "regression": ("fit", "predict", "schedule", "validate", "what_if"),
     "synthetic": (),
 }
 

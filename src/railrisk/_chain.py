@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from railrisk._errors import MesherUnavailableError, warn
-from railrisk.abc._infer import Sampler, infer
+from railrisk._errors import MesherUnavailableError, prefixed_warnings, warn
+from railrisk.abc._infer import Sampler, infer, require_published_simulator
 from railrisk.fatigue._lookup import read_growth_table
 from railrisk.fatigue._table import computed_table
 from railrisk.records._case import Case, CaseSource, read_case
+from railrisk.records._conditions import known_columns
 from railrisk.records._reader import Source
 from railrisk.records._segments import in_order, read_segments
-from railrisk.regression._fit import fit_ordered, require_model
+from railrisk.regression._fit import Ingredients, fit_ordered, require_model
+from railrisk.regression._joint.assumptions import warn_of_assumptions
+from railrisk.regression._joint.fitting import Mechanics
 from railrisk.regression._model import DEFAULT_MODEL, Model
 from railrisk.regression._predict import predict
 from railrisk.regression._terms import Covariates, choose_terms
@@ -68,6 +71,7 @@ def run(
     """
     # All that can be refused cheaply is refused before the finite elements start.
     require_model(model)
+    require_published_simulator(sampler)
     rows, settings = read_segments(segments), read_case(case)
     ordered = in_order(rows)
     fold = segment_folds(ordered, folds, seed)
@@ -78,6 +82,7 @@ def run(
         kept for split in (fold, future) if split is not None for kept in training_rows(split)
     ]
     terms = choose_terms(ordered, covariates, fitted_rows)
+    known_columns(ordered)
     growth, intensities, field = read_growth_table(table), None, None
 
     if table is None or case is not None:
@@ -95,11 +100,17 @@ def run(
             intensities = field = None
 
     rates = infer(ordered, table=growth, sampler=sampler, seed=seed, jobs=jobs)
-    fitted = fit_ordered(model, ordered, terms, growth, rates)
+    given = Ingredients(terms, growth, rates, _mechanics(settings, ordered, jobs))
+    fitted = fit_ordered(model, ordered, given)
+    if fitted.joint:
+        warn_of_assumptions(fitted.joint, ordered)
     holdout = None
     if future is not None:
-        earlier = infer(ordered[future == 0], table=growth, sampler=sampler, seed=seed, jobs=jobs)
-        holdout = compare(ordered, future, terms, growth, earlier, seed, jobs)
+        with prefixed_warnings(f"Before {holdout_from}: "):
+            earlier = infer(
+                ordered[future == 0], table=growth, sampler=sampler, seed=seed, jobs=jobs
+            )
+        holdout = compare(ordered, future, replace(given, rates=earlier), seed, jobs)
     return Results(
         segments=rows,
         sif=intensities,
@@ -108,11 +119,22 @@ def run(
         rates=rates,
         model=fitted,
         predictions=predict(fitted, rows),
-        validation=compare(ordered, fold, terms, growth, rates, seed, jobs),
+        validation=compare(ordered, fold, given, seed, jobs),
         holdout=holdout,
     )
 
 
+def _mechanics(case: Case, ordered: pd.DataFrame, jobs: int | None) -> Mechanics:
+    try:
+        return Mechanics.of(case, ordered, jobs)
+    except MesherUnavailableError as error:
+        warn(f"The joint model grows its cracks in new rail, and not in the case's own. {error}")
+        usual = Case()
+        return Mechanics.of(
+            case.model_copy(update={"rail": usual.rail, "grow": usual.grow}), ordered, jobs
+        )
+
+
 def demo(*, seed: int = 0, jobs: int | None = None) -> Results:
     """Run the whole chain, finite elements included, on a synthetic network."""
-    return run(network(seed=seed), seed=seed, jobs=jobs)
+    return run(network(simulator="race", seed=seed), seed=seed, jobs=jobs)

@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 class RailriskError(Exception):
@@ -27,6 +28,16 @@ class RailriskWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, RailriskWarning, stacklevel=3)
+
+
+@contextmanager
+def prefixed_warnings(prefix: str) -> Iterator[None]:
+    """Say which part of a larger job the warnings raised within belong to."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RailriskWarning)
+        yield
+    for record in caught:
+        warnings.warn(f"{prefix}{record.message}", record.category, stacklevel=3)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from railrisk._errors import InputError, some, suggestion, warn
 from railrisk._parallel import map_tasks
 from railrisk._seeds import stream
 from railrisk.abc._exact import exact_mean, share_beyond_bound
+from railrisk.abc._race_histories import RaceHistory, race_histories
 from railrisk.abc._rejection import DEFAULT_BUDGET, Sample, check_settings, rejection
 from railrisk.abc._simulator import (
     capped_poisson,
@@ -22,10 +25,11 @@ from railrisk.abc._simulator import (
     warn_of_gaps,
 )
 from railrisk.fatigue._lookup import read_growth_table
+from railrisk.records._case import CaseSource, read_case
 from railrisk.records._reader import Source
 from railrisk.records._segments import in_order, mile_years, read_segments
 
-_SIMULATORS = ("fast", "cracks")
+_SIMULATORS = ("fast", "cracks", "race")
 _MOST_CUT_OFF = 0.05
 _SEGMENTS_PER_TASK = 2000
 _MOST_FOLLOWED_CRACKS = 5_000
@@ -37,7 +41,8 @@ class Sampler:
 
     The prior is uniform from 0 to `prior_max` cracks per mile-year, and the distance is between
     total counts. `simulator="cracks"` follows every crack; "fast" draws the total from the same
-    distribution. The other settings are those of `rejection`.
+    distribution. "race" follows every crack through the joint model's race, and counts finds and
+    breaks together. The other settings are those of `rejection`.
     """
 
     prior_max: float = 10.0
@@ -61,15 +66,17 @@ class History:
     """What the simulator needs of one segment."""
 
     segment: str
-    failures: int
+    count: int
     exposure: float  # expected breaks in the record at one crack per mile-year
     periods: np.ndarray  # rows of mile-years, MGT, and whether it follows on
+    lives: np.ndarray
 
 
 def infer(
     segments: Source,
     *,
     table: Source | None = None,
+    case: CaseSource = None,
     sampler: Sampler | None = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -79,31 +86,28 @@ def infer(
     `flag` is "budget" where too few draws were accepted, and "prior_bound" where the prior cuts
     off over 5% of the posterior. `exact_mean` is the closed form's mean at tolerance 0.
     `table` is a growth table or "published"; None is the project's finite-element table.
+    The "race" simulator reads `case` instead.
     """
     sampler = sampler or Sampler()
     ordered = in_order(read_segments(segments))
-    warn_of_gaps(ordered)
-    lives = crack_lives(read_growth_table(table))
-    records = histories(ordered, lives)
-    most_cracks = sampler.prior_max * max(record.periods[:, 0].sum() for record in records)
-    if sampler.simulator == "cracks" and most_cracks > _MOST_FOLLOWED_CRACKS:
-        raise InputError(
-            f"The 'cracks' simulator follows at most {_MOST_FOLLOWED_CRACKS:,} cracks a run, and "
-            f"this prior gives the longest segment {most_cracks:,.0f}. Use 'fast'."
-        )
-    size = _SEGMENTS_PER_TASK if sampler.simulator == "fast" else 20
+    if (table if sampler.simulator == "race" else case) is not None:
+        warn("The 'race' simulator reads the case, and the others the growth table. One is unused.")
+    records = histories(ordered, table, case, sampler, jobs)
+    size = {"fast": _SEGMENTS_PER_TASK, "cracks": 20, "race": 5}[sampler.simulator]
     tasks = [records[start : start + size] for start in range(0, len(records), size)]
-    work = partial(_summarise, lives=lives, sampler=sampler, seed=seed)
+    work = partial(_summarise, sampler=sampler, seed=seed)
     summaries = np.vstack(map_tasks(work, tasks, jobs=jobs, label="Inferring crack rates"))
     rates = pd.DataFrame(summaries[:, :3], columns=["rate_mean", "rate_lower", "rate_upper"])
     rates.insert(0, "segment", [record.segment for record in records])
     rates[["accepted", "simulations"]] = summaries[:, 3:].astype(int)
-    counts, exposure = [r.failures for r in records], [r.exposure for r in records]
+    counts, exposure = [r.count for r in records], [r.exposure for r in records]
     return rates.assign(
-        service_failures=counts,
+        service_failures=ordered.groupby("segment", sort=False)["service_failures"]
+        .sum()
+        .to_numpy(),
         exposure_mi_yr=exposure,
         exact_mean=exact_mean(counts, exposure, sampler.prior_max),
-        flag=lambda frame: _flags(frame, sampler),
+        flag=lambda frame: _flags(frame, np.array(counts), sampler),
     )
 
 
@@ -113,29 +117,56 @@ def highest_rates(rates: pd.DataFrame, count: int) -> pd.DataFrame:
     return rates.loc[rank.index[:count]]
 
 
-def histories(ordered: pd.DataFrame, lives: np.ndarray) -> list[History]:
+def require_published_simulator(sampler: Sampler | None) -> None:
+    if sampler and sampler.simulator == "race":
+        raise InputError(
+            "The 'race' simulator is for infer alone: the two-stage model has its own."
+        )
+
+
+def histories(
+    ordered: pd.DataFrame,
+    table: Source | None,
+    case: CaseSource,
+    sampler: Sampler,
+    jobs: int | None,
+) -> Sequence[History | RaceHistory]:
+    if sampler.simulator == "race":
+        return race_histories(ordered, read_case(case), sampler.prior_max, jobs)
+    warn_of_gaps(ordered)
+    lives = crack_lives(read_growth_table(table))
     starts = np.flatnonzero(~ordered["segment"].duplicated())
     failures = np.add.reduceat(ordered["service_failures"].to_numpy(), starts)
     exposures = np.add.reduceat(expected_failures(ordered, 1.0, lives), starts)
     periods = np.column_stack([mile_years(ordered), ordered["mgt"], follows_on(ordered)])
+    most_cracks = sampler.prior_max * np.add.reduceat(periods[:, 0], starts).max()
+    if sampler.simulator == "cracks" and most_cracks > _MOST_FOLLOWED_CRACKS:
+        raise InputError(
+            f"The 'cracks' simulator follows at most {_MOST_FOLLOWED_CRACKS:,} cracks a run, and "
+            f"this prior gives the longest segment {most_cracks:,.0f}. Use 'fast'."
+        )
     names, parts = ordered["segment"].iloc[starts].tolist(), np.split(periods, starts[1:])
-    return list(map(History, names, failures.tolist(), exposures.tolist(), parts))
+    return list(map(History, names, failures.tolist(), exposures.tolist(), parts, repeat(lives)))
 
 
-def sample_rate(record: History, lives: np.ndarray, sampler: Sampler, seed: int) -> Sample:
+def sample_rate(record: History | RaceHistory, sampler: Sampler, seed: int) -> Sample:
     def simulate(rates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if isinstance(record, RaceHistory):
+            return record.simulate(rates, rng)
         if sampler.simulator == "cracks":
             spells = np.split(record.periods, np.flatnonzero(record.periods[:, 2] == 0)[1:])
-            runs = [follow_cracks(np.outer(rates, s[:, 0]), s[:, 1], lives, rng) for s in spells]
+            runs = [
+                follow_cracks(np.outer(rates, s[:, 0]), s[:, 1], record.lives, rng) for s in spells
+            ]
             return np.asarray(np.hstack(runs).sum(axis=1))
         if sampler.quantile is not None:
             return rng.poisson(rates * record.exposure)
-        too_many = record.failures + int(sampler.tolerance or 0) + 1
+        too_many = record.count + int(sampler.tolerance or 0) + 1
         return capped_poisson(rates * record.exposure, too_many, rng)
 
     return rejection(
         simulate,
-        record.failures,
+        record.count,
         prior=lambda count, rng: sampler.prior_max * rng.random(count),
         tolerance=sampler.tolerance,
         quantile=sampler.quantile,
@@ -145,12 +176,10 @@ def sample_rate(record: History, lives: np.ndarray, sampler: Sampler, seed: int)
     )
 
 
-def _summarise(
-    records: list[History], lives: np.ndarray, sampler: Sampler, seed: int
-) -> np.ndarray:
+def _summarise(records: Sequence[History | RaceHistory], sampler: Sampler, seed: int) -> np.ndarray:
     rows = np.full((len(records), 5), np.nan)
     for row, record in zip(rows, records, strict=True):
-        sample = sample_rate(record, lives, sampler, seed)
+        sample = sample_rate(record, sampler, seed)
         count = len(sample.values)
         row[3:] = count, sample.simulations
         if count:
@@ -161,10 +190,8 @@ def _summarise(
     return rows
 
 
-def _flags(rates: pd.DataFrame, sampler: Sampler) -> np.ndarray:
-    cut_off = share_beyond_bound(
-        rates["service_failures"], rates["exposure_mi_yr"], sampler.prior_max
-    )
+def _flags(rates: pd.DataFrame, counts: np.ndarray, sampler: Sampler) -> np.ndarray:
+    cut_off = share_beyond_bound(counts, rates["exposure_mi_yr"], sampler.prior_max)
     short, pressed = rates["accepted"].to_numpy() < sampler.draws, cut_off > _MOST_CUT_OFF
     for flagged, complaint in (
         (short, f"ran out of budget before {sampler.draws} draws were accepted. Raise --budget"),

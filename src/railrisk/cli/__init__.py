@@ -16,10 +16,12 @@ from railrisk.cli import (
     _infer,
     _predict,
     _run,
+    _schedule,
     _segments,
     _sif,
     _table,
     _validate,
+    _what_if,
 )
 
 __all__ = ["main"]
@@ -43,6 +45,8 @@ for command in (
     _fit.fit,
     _predict.predict,
     _validate.validate,
+    _what_if.what_if,
+    _schedule.schedule,
 ):
     app.command()(command)
 

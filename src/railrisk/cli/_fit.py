@@ -6,8 +6,9 @@ from railrisk.cli import _options as o
 
 def fit(
     segments: o.Segments,
-    model: o.ModelName = "two-stage",
+    model: o.ModelName = "joint",
     covariates: o.Covariates = None,
+    case: o.CaseOption = None,
     table: o.GrowthTable = None,
     out: o.Out = Path("results/fit"),
     no_report: o.NoReport = False,
@@ -29,6 +30,9 @@ def fit(
     from railrisk.cli._job import job
 
     with job("fit", options, f"A model of {segments.name}") as work:
-        fitted = railrisk.fit(work.segments(segments), model=model, **work.fitting())
-        _outputs.model(work, fitted)
+        rows = work.segments(segments)
+        fitted = railrisk.fit(rows, model=model, **work.fitting())
+        _outputs.model(work, fitted, rows)
         work.show(fitted.coefficients)
+        if fitted.factors is not None:
+            work.show(fitted.factors[["factor", "estimate", "lower", "upper", "status"]][:4])

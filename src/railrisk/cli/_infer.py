@@ -6,6 +6,7 @@ from railrisk.cli import _options as o
 
 def infer(
     segments: o.Segments,
+    case: o.CaseOption = None,
     table: o.GrowthTable = None,
     out: o.Out = Path("results/infer"),
     no_report: o.NoReport = False,
@@ -29,7 +30,10 @@ def infer(
 
     with job("infer", options, f"Crack rates in {segments.name}") as work:
         rows, growth, sampler = work.segments(segments), work.growth_table(), work.sampler()
-        rates = railrisk.infer(rows, table=growth, sampler=sampler, seed=seed, jobs=jobs)
-        _outputs.rates(work, rows, growth, rates, sampler)
+        settings = work.given_case()
+        rates = railrisk.infer(
+            rows, table=growth, case=settings, sampler=sampler, seed=seed, jobs=jobs
+        )
+        _outputs.rates(work, rows, rates, sampler, growth, settings)
         columns = ["segment", "rate_mean", "rate_lower", "rate_upper", "flag"]
         work.show("Highest rates, in cracks per mile-year", highest_rates(rates, 5)[columns])

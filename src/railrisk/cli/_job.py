@@ -32,6 +32,7 @@ from railrisk.cli._writing import (
 if TYPE_CHECKING:
     from railrisk.abc import Sampler
     from railrisk.records import Case
+    from railrisk.regression import Model
     from railrisk.report._page import Section
 
 RESULTS_FORMAT_VERSION = 1
@@ -71,14 +72,23 @@ class Job:
         self.settings["case"] = case.model_dump()
         return case
 
-    def growth_table(self) -> pd.DataFrame:
+    def given_case(self) -> Case | None:
+        return self.options["case"] and self.case(self.options["case"])
+
+    def model(self, path: Path) -> Model:
+        from railrisk.regression import load_model
+
+        self.inputs.append(path)
+        return load_model(path)
+
+    def growth_table(self) -> pd.DataFrame | None:
+        """The table that was asked for. The settings record the one in force either way."""
         from railrisk.fatigue import read_growth_table
 
         source = self.options["table"]
-        table = read_growth_table(source)
+        table = self.settings["growth_table"] = read_growth_table(source)
         self.inputs += [] if source in (None, "published") else [Path(source)]
-        self.settings["growth_table"] = table
-        return table
+        return None if source is None else table
 
     def sampler(self) -> Sampler:
         from railrisk.abc import Sampler
@@ -91,7 +101,11 @@ class Job:
     def fitting(self) -> dict[str, Any]:
         """The options that `fit` and `validate` share."""
         plain = {key: self.options[key] for key in ("covariates", "seed", "jobs")}
-        return plain | {"table": self.growth_table(), "sampler": self.sampler()}
+        return plain | {
+            "table": self.growth_table(),
+            "case": self.given_case(),
+            "sampler": self.sampler(),
+        }
 
     def save(self, name: str, table: pd.DataFrame) -> None:
         self.files[name] = partial(write_csv, table)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 Segments = Annotated[Path, Argument(help="Segment table: CSV, TSV, xlsx, xls or Parquet.")]
 CaseFile = Annotated[Path | None, Argument(help="Case file (TOML). Every key has a default.")]
+ModelFile = Annotated[Path, Argument(help="The model.json that fit wrote.")]
 
 Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
@@ -24,7 +25,11 @@ GrowthTable = Annotated[
     str | None,
     Option(metavar="published|FILE", help="Growth table, in place of the finite-element one."),
 ]
-ModelName = Annotated[str, Option(metavar="M", help="two-stage, negbin, poisson or zinb.")]
+CaseOption = Annotated[Path | None, Option(help="Case file (TOML): the rail, loads and race.")]
+Limit = Annotated[
+    float, Option(min=1e-6, max=1000, help="Breaks per mile-year that a line should not pass.")
+]
+ModelName = Annotated[str, Option(metavar="M", help="joint, two-stage, negbin, poisson or zinb.")]
 Covariates = Annotated[
     str | None,
     Option(help='Columns, log() and products, as in "log(mgt),rail_age_yr*curvature_deg".'),
@@ -39,5 +44,6 @@ Quantile = Annotated[float | None, Option(help="Instead, accept this share of th
 Draws = Annotated[int | None, Option(help="Accepted draws wanted for each segment (200).")]
 Budget = Annotated[int | None, Option(help="Most simulations for one segment (2,000,000).")]
 Simulator = Annotated[
-    str | None, Option(metavar="fast|cracks", help="'cracks' follows each crack; it is slower.")
+    str | None,
+    Option(metavar="fast|cracks|race", help="'cracks' follows each crack; 'race' adds tests."),
 ]

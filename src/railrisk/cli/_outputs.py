@@ -52,7 +52,12 @@ def growth(work: Job, table: pd.DataFrame, computed_for: Case | None) -> None:
 
 
 def rates(
-    work: Job, segments: pd.DataFrame, table: pd.DataFrame, found: pd.DataFrame, sampler: Sampler
+    work: Job,
+    segments: pd.DataFrame,
+    found: pd.DataFrame,
+    sampler: Sampler,
+    table: pd.DataFrame | None,
+    case: Case | None = None,
 ) -> None:
     work.save("rates.csv", found)
     work.results |= {
@@ -63,18 +68,38 @@ def rates(
     if work.wants_page:
         from railrisk.report._rates import rates_section
 
-        work.sections.append(rates_section(segments, table, found, sampler, work.options["seed"]))
+        work.sections.append(
+            rates_section(segments, found, sampler, work.options["seed"], table, case)
+        )
 
 
-def model(work: Job, fitted: Model, truth: dict[str, float] | None = None) -> None:
+def model(
+    work: Job, fitted: Model, segments: pd.DataFrame, truth: dict[str, float] | None = None
+) -> None:
     work.files["model.json"] = fitted.save
     work.save("coefficients.csv", fitted.coefficients)
-    work.results |= fitted.model_dump(exclude={"format", "format_version", "terms", "growth_table"})
+    work.results |= fitted.model_dump(
+        exclude={"format", "format_version", "terms", "growth_table", "joint"}
+    )
     work.results["coefficients"] = fitted.coefficients
     if work.wants_page:
         from railrisk.report._models import coefficients_section
 
         work.sections.append(coefficients_section(fitted, truth))
+    if fitted.joint:
+        from railrisk.regression._joint.assumptions import assumptions
+        from railrisk.regression._joint.checks import checks_of
+        from railrisk.regression._joint.forecast import Forecast
+
+        forecast, factors = Forecast.of(fitted, segments), fitted.joint.factors()
+        checks = checks_of(forecast)
+        work.save("factors.csv", factors)
+        work.save("checks.csv", checks)
+        work.results |= {"factors": factors, "assumptions": assumptions(fitted.joint)}
+        if work.wants_page:
+            from railrisk.report._joint import race_section
+
+            work.sections.append(race_section(forecast, checks))
 
 
 def predictions(
@@ -90,6 +115,17 @@ def predictions(
         from railrisk.report._models import worst_section
 
         work.sections.append(worst_section(fitted, segments, predicted, validation))
+    if fitted.joint:
+        from railrisk.regression._joint.forecast import Forecast
+        from railrisk.regression._joint.line_risk import FEDERAL_RATE, risk_of
+
+        limit = work.options.get("limit", FEDERAL_RATE)
+        risk = risk_of(Forecast.of(fitted, segments), limit)
+        work.save("lines.csv", risk)
+        if work.wants_page:
+            from railrisk.report._joint import lines_section
+
+            work.sections.append(lines_section(risk, limit))
 
 
 def validation(work: Job, found: Validation, forward: bool, prefix: str = "") -> None:
@@ -117,8 +153,8 @@ def chain(
         crack(work, case, results.sif, results.stress_field)
     growth(work, results.table, case if solved else None)
     work.show("Growth table", results.table)
-    rates(work, results.segments, results.table, results.rates, sampler)
-    model(work, results.model, truth)
+    rates(work, results.segments, results.rates, sampler, results.table)
+    model(work, results.model, results.segments, truth)
     validation(work, results.validation, forward=False)
     work.save("validation_predictions.csv", results.validation.predictions)
     if results.holdout is not None:

@@ -1,15 +1,13 @@
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument
 
 import railrisk
 from railrisk.cli import _options as o
 
 
 def predict(
-    model: Annotated[Path, Argument(help="The model.json that fit wrote.")],
+    model: o.ModelFile,
     segments: o.Segments,
+    limit: o.Limit = 0.1,
     out: o.Out = Path("results/predict"),
     no_report: o.NoReport = False,
     encoding: o.Encoding = None,
@@ -23,8 +21,7 @@ def predict(
     from railrisk.regression._predict import worst_segments
 
     with job("predict", options, f"Predicted failures in {segments.name}") as work:
-        fitted, rows = railrisk.regression.load_model(model), work.segments(segments, counts=False)
-        work.inputs.append(model)
+        fitted, rows = work.model(model), work.segments(segments, counts=False)
         predicted = railrisk.predict(fitted, rows)
         _outputs.predictions(work, fitted, rows, predicted)
         worst = worst_segments(rows, predicted, 5)

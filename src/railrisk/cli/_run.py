@@ -9,12 +9,13 @@ from railrisk.cli import _options as o
 
 def run(
     segments: o.Segments,
-    case: Annotated[Path | None, Option(help="Case file (TOML) for the crack.")] = None,
+    case: o.CaseOption = None,
     table: o.GrowthTable = None,
-    model: o.ModelName = "two-stage",
+    model: o.ModelName = "joint",
     covariates: o.Covariates = None,
     folds: Annotated[int, Option(help="Groups of segments to cross-validate in.")] = 3,
     holdout_from: o.HoldoutFrom = None,
+    limit: o.Limit = 0.1,
     out: o.Out = Path("results/run"),
     no_report: o.NoReport = False,
     seed: o.Seed = 0,

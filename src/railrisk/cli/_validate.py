@@ -12,6 +12,7 @@ def validate(
     folds: Annotated[int | None, Option(help="Groups of segments to hold out in turn (3).")] = None,
     holdout_from: o.HoldoutFrom = None,
     covariates: o.Covariates = None,
+    case: o.CaseOption = None,
     table: o.GrowthTable = None,
     out: o.Out = Path("results/validate"),
     no_report: o.NoReport = False,

@@ -11,6 +11,7 @@ import pandas as pd
 
 from railrisk._errors import warn
 from railrisk._interpolation import cubic_weights
+from railrisk._units import Z_90
 from railrisk.fatigue._family import family_of, origin_of
 from railrisk.fatigue._law import law_of, warn_of_unused_constants
 from railrisk.fatigue._path import Growth
@@ -20,7 +21,6 @@ from railrisk.records._case import Case, CaseSource, read_case
 
 _STEPS, _SENSITIVITY_STEPS, _ROWS = 16, 5, 41
 _TEMPERATURES_C = np.arange(-40, 51, 5.0)
-_Z_90 = 1.6449
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ def grow(case: CaseSource = None, *, accuracy: str = "standard", jobs: int | Non
     life = np.inf if end == "arrest" else float(growth["mgt"].iloc[-1])
     _warn_of_limits(model, path, growth, end)
     found = np.interp(case.grow.detectable_pct, growth["head_area_pct"], growth["mgt"])
-    scatter = np.exp(_Z_90 * case.fatigue.scatter)
+    scatter = np.exp(Z_90 * case.fatigue.scatter)
     return Life(
         growth=growth,
         critical=_critical_sizes(model, path),
@@ -161,12 +161,7 @@ def _critical_sizes(model: Growth, path: pd.DataFrame) -> pd.DataFrame:
     case = model.case
     others = _TEMPERATURES_C if switches(case, True)["thermal"] else np.empty(0)
     temperatures = np.union1d(others, case.service.temperature_c)
-    per_degree = 1e3 * case.rail.youngs_modulus_gpa * case.service.expansion_per_c
-    extra = per_degree * (case.service.temperature_c - temperatures)
-    failures: list[tuple[float, str]] = []
-    for tension in extra:  # warmer rail breaks no sooner, so each search starts at the last
-        failures.append(model.failure(path, tension, int(failures[-1][0]) if failures else 0))
-    steps, ends = zip(*failures, strict=True)
+    steps, ends = zip(*model.failures_at(path, temperatures), strict=True)
     diameter = 2 * _between(path["size_mm"], steps)
     return pd.DataFrame(
         {

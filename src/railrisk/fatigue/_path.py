@@ -10,7 +10,7 @@ import pandas as pd
 from railrisk._errors import InputError
 from railrisk.fatigue._family import Family
 from railrisk.fatigue._law import Law, law_of, peak_intensity
-from railrisk.fem._loading import Loading, loading_of
+from railrisk.fem._loading import Loading, loading_of, switches
 from railrisk.fem._passage import Passage, Response, wheel_responses
 from railrisk.fem._sif import steady_on
 from railrisk.records._case import Case
@@ -74,6 +74,18 @@ class Growth:
                 if critical <= last:
                     return critical, "toughness"
         return last, "surface"
+
+    def failures_at(self, path: pd.DataFrame, temperatures: np.ndarray) -> list[tuple[float, str]]:
+        """`failure` on a day of each temperature, given in rising order."""
+        case = self.case
+        per_degree = 1e3 * case.rail.youngs_modulus_gpa * case.service.expansion_per_c
+        extra = per_degree * (case.service.temperature_c - temperatures)
+        failures: list[tuple[float, str]] = []
+        # Warmer rail breaks no sooner, so each search starts at the last.
+        for tension in extra * switches(case, True)["thermal"]:
+            first = int(max(failures[-1][0], 0)) if failures else 0
+            failures.append(self.failure(path, tension, first))
+        return failures
 
     def histories(
         self, aspect: float, size: float, angles: slice = slice(None)

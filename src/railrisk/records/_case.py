@@ -13,6 +13,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from railrisk.records._documents import Checked, read_toml
 
 CASE_FORMAT_VERSION = 1
+# 49 CFR 213.237(c): the longest gap between internal tests on Class 4 and 5 track.
+FEDERAL_DAYS, FEDERAL_MGT = 370.0, 30.0
 
 
 def _not_a_switch(value: object) -> object:
@@ -128,6 +130,22 @@ class TableSettings(Checked):
     tons_per_cycle: Positive | None = None
 
 
+class RaceSettings(Checked):
+    """The race between a crack's growth and the tests, which the joint model runs."""
+
+    interval_days: Number = Field(default=FEDERAL_DAYS, ge=1, le=3650)
+    interval_mgt: Positive = FEDERAL_MGT
+    found_from_pct: Number = Field(default=5.0, ge=0, lt=100)
+    found_scale_pct: Number = Field(default=14.0, ge=0.1, le=1000)
+    seasonal_swing_c: Number = Field(default=11.0, ge=0, le=50)
+    coldest_month: Number = Field(default=1.0, ge=0, le=13)
+    cold_snap_c: Number = Field(default=15.0, ge=0, le=60)
+    growth_factor: Number = Field(default=1.0, ge=1e-6, le=1e3)
+    growth_scatter: Number = Field(default=0.5, ge=0.01, le=5)
+    hidden_share: Number = Field(default=0.02, ge=1e-6, le=0.99)
+    persistence: Number = Field(default=0.65, ge=0.01, le=0.99)
+
+
 class Case(Checked):
     """Everything in a case file, by section. Build one with `read_case`."""
 
@@ -143,6 +161,7 @@ class Case(Checked):
     fatigue: Fatigue = Fatigue()
     grow: GrowSettings = GrowSettings()
     table: TableSettings = TableSettings()
+    race: RaceSettings = RaceSettings()
 
     @field_validator("format_version")
     @classmethod

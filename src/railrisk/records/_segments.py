@@ -16,7 +16,7 @@ _KNOWN = (
     *("segment", "year", "length_mi", "length_km", "mgt", "service_failures", "month", "route"),
     *("milepost", "detected_defects", "tests", "rail_weight_lb_yd", "rail_age_yr", "speed_mph"),
     *("curvature_deg", "grade_pct", "geometry_defects", "grinding", "temperature_c"),
-    "period_fraction",
+    *("period_fraction", "neutral_temperature_c"),
 )
 # Well above the busiest track there is, so more is a slip of unit.
 MAX_ANNUAL_MGT = 1000

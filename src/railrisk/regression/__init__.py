@@ -1,8 +1,25 @@
-"""Log-linear rate models, count baselines and their cross-validation."""
+"""The joint model, the two-stage model, count baselines and their cross-validation."""
 
 from railrisk.regression._fit import fit
+from railrisk.regression._joint.checks import race_checks
+from railrisk.regression._joint.line_risk import line_risk
+from railrisk.regression._joint.schedule import Schedule, schedule
+from railrisk.regression._joint.what_if import WhatIf, what_if
 from railrisk.regression._model import Model, load_model
 from railrisk.regression._predict import predict
 from railrisk.regression._validate import Validation, validate
 
-__all__ = ["Model", "Validation", "fit", "load_model", "predict", "validate"]
+__all__ = [
+    "Model",
+    "Schedule",
+    "Validation",
+    "WhatIf",
+    "fit",
+    "line_risk",
+    "load_model",
+    "predict",
+    "race_checks",
+    "schedule",
+    "validate",
+    "what_if",
+]

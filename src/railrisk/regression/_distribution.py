@@ -12,8 +12,15 @@ from scipy import stats
 @dataclass(frozen=True)
 class Counts:
     mean: np.ndarray
-    dispersion: float = 0.0
+    dispersion: float | np.ndarray = 0.0
     zero_share: float = 0.0
+
+    def take(self, rows: np.ndarray) -> Counts:
+        dispersion = np.broadcast_to(self.dispersion, self.mean.shape)[rows]
+        return Counts(self.mean[rows], dispersion, self.zero_share)
+
+    def chance_above(self, counts: np.ndarray) -> np.ndarray:
+        return np.asarray(self._at_risk().sf(counts) * (1 - self.zero_share))
 
     def log_probability(self, counts: np.ndarray) -> np.ndarray:
         log = self._at_risk().logpmf(counts) + np.log1p(-self.zero_share)
@@ -29,6 +36,7 @@ class Counts:
 
     def _at_risk(self) -> Any:
         mean = self.mean / (1 - self.zero_share)
-        if self.dispersion < 1e-9:
+        if np.all(self.dispersion < 1e-9):
             return stats.poisson(mean)
-        return stats.nbinom(1 / self.dispersion, 1 / (1 + self.dispersion * mean))
+        dispersion = np.maximum(self.dispersion, 1e-9)
+        return stats.nbinom(1 / dispersion, 1 / (1 + dispersion * mean))

@@ -16,11 +16,14 @@ from railrisk._errors import InputError
 from railrisk._files import replacing
 from railrisk.records._documents import Checked
 from railrisk.records._text import decode, read_bytes
+from railrisk.regression._joint.stored import Joint
 from railrisk.regression._terms import MAX_TERMS, factors_of
 
-MODEL_FORMAT_VERSION = 1
-MODELS = ("two-stage", "negbin", "poisson", "zinb")
-DEFAULT_MODEL = "two-stage"
+MODEL_FORMAT_VERSION = 2
+MODELS = ("joint", "two-stage", "negbin", "poisson", "zinb")
+DEFAULT_MODEL = "joint"
+MOST_LOG_RATE = 20.0
+TOO_HIGH = "gets an impossible rate: check this row's covariates and their units"
 
 
 class Term(Checked):
@@ -41,13 +44,13 @@ class GrowthRow(Checked):
 class Model(Checked):
     """What `fit` returns and `predict` takes. The terms give a log rate per mile-year.
 
-    That rate is of cracks for "two-stage", and of failures otherwise. A "zinb" row has no
+    That rate is of cracks for "joint" and "two-stage", and of failures otherwise. A "zinb" row has no
     failures with probability `zero_share`, and that rate otherwise.
     """
 
     format: Literal["railrisk-model"] = "railrisk-model"
     format_version: int = MODEL_FORMAT_VERSION
-    model: Literal["two-stage", "negbin", "poisson", "zinb"]
+    model: Literal["joint", "two-stage", "negbin", "poisson", "zinb"]
     period: Literal["year", "month"]
     terms: tuple[Term, ...] = Field(min_length=1, max_length=MAX_TERMS + 1)
     dispersion: float = Field(default=0.0, ge=0)
@@ -56,6 +59,7 @@ class Model(Checked):
     log_likelihood: float | None = None
     observed_failures: int = Field(ge=0)
     fitted_failures: float = Field(ge=0)
+    joint: Joint | None = None
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -66,6 +70,15 @@ class Model(Checked):
         sizes = [row.size_mm for row in self.growth_table]
         if self.model == "two-stage" and (len(sizes) < 2 or sizes != sorted(set(sizes))):
             raise ValueError("a two-stage model needs its growth table, in order of size")
+        if (self.model == "joint") != (self.joint is not None):
+            raise ValueError("a joint model, and no other, has the key 'joint'")
+        if joint := self.joint:
+            if len(joint.covariance) != len(self.terms) + len(joint.share_terms) + len(
+                joint.fitted
+            ):
+                raise ValueError("the covariance needs a row for each term and fitted factor")
+            if {share.term for share in joint.share_terms} - {term.term for term in self.terms}:
+                raise ValueError("every share term must be one of the terms")
         return self
 
     @property
@@ -74,6 +87,12 @@ class Model(Checked):
         frame = pd.DataFrame([term.model_dump() for term in self.terms])
         z = frame["estimate"] / frame["std_error"]
         return frame[["term", "estimate", "std_error"]].assign(z=z, p=2 * stats.norm.sf(np.abs(z)))
+
+    @property
+    def factors(self) -> pd.DataFrame | None:
+        """A joint model's other parameters: `factor, estimate, lower, upper` (90%),
+        `prior_centre, status, meaning`. `status` is "identified", "not identified" or "assumed"."""
+        return None if self.joint is None else self.joint.factors()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         with replacing(Path(path)) as scratch:
@@ -89,9 +108,11 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise InputError(f"{path}: not a model.json from 'railrisk fit' ({error}).") from None
     if not isinstance(values, dict) or values.get("format") != "railrisk-model":
         raise InputError(f"{path}: not a model.json from 'railrisk fit'.")
-    if values.get("format_version") != MODEL_FORMAT_VERSION:
+    if values.get("format_version") not in range(1, MODEL_FORMAT_VERSION + 1):
         raise InputError(
-            f"{path}: this release reads model format {MODEL_FORMAT_VERSION}, and the file has "
+            f"{path}: this release reads model formats up to {MODEL_FORMAT_VERSION}, and the file "
+            "has "
             f"{values.get('format_version')!r:.20}. Upgrade railrisk."
         )
-    return Model.checked(values, str(path))
+    # Version 1 lacks only the joint model.
+    return Model.checked(values | {"format_version": MODEL_FORMAT_VERSION}, str(path))

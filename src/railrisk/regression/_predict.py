@@ -19,17 +19,44 @@ from railrisk.records._segments import (
     read_segments,
 )
 from railrisk.regression._distribution import Counts
-from railrisk.regression._model import Model, load_model
+from railrisk.regression._joint.assumptions import warn_of_other_columns
+from railrisk.regression._joint.forecast import Forecast
+from railrisk.regression._model import MOST_LOG_RATE, TOO_HIGH, Model, load_model
 from railrisk.regression._terms import term_values
 
-_MOST_LOG_RATE = 20.0
+ModelSource = Model | str | os.PathLike[str]
 
 
-def predict(model: Model | str | os.PathLike[str], segments: Source) -> pd.DataFrame:
+def predict(model: ModelSource, segments: Source) -> pd.DataFrame:
     """Expected failures for each row, in the rows' order, with a 90% interval for the count.
 
-    The rows need no counts. The interval takes the fitted coefficients as known.
+    The rows need no counts, and any that they have are not read. A joint model knows the record
+    of the segments that it was fitted to, and of a new segment's neighbours; it adds their
+    `cracks_per_mile_year`. The other models' intervals take their coefficients as known.
     """
+    model, segments = checked_pair(model, segments)
+    if model.joint:
+        return _joint_predictions(Forecast.of(model, segments), segments)
+    if model.model == "two-stage":
+        _warn_of_clean_start(model, segments)
+    return prediction_table(segments, predicted_counts(model, segments))
+
+
+def _joint_predictions(forecast: Forecast, segments: pd.DataFrame) -> pd.DataFrame:
+    cracks = forecast.cracks[forecast.exposure.years.of_row] * forecast.effects[0]
+    table = prediction_table(segments, forecast.counts())
+    return table.assign(cracks_per_mile_year=cracks[forecast.to_file_order])
+
+
+def joint_forecast(model: ModelSource, segments: Source, purpose: str) -> Forecast:
+    model, segments = checked_pair(model, segments)
+    if model.joint is None:
+        raise InputError(f"{purpose} a joint model, and this one is {model.model}. Fit it again.")
+    return Forecast.of(model, segments)
+
+
+def checked_pair(model: ModelSource, segments: Source) -> tuple[Model, pd.DataFrame]:
+    """A model and rows that it can predict, with a warning wherever it is stretched."""
     model = model if isinstance(model, Model) else load_model(model)
     segments = read_segments(segments, counts=False)
     if period_of(segments) != model.period:
@@ -37,11 +64,11 @@ def predict(model: Model | str | os.PathLike[str], segments: Source) -> pd.DataF
             f"{segments.attrs['source']}: its rows are by {period_of(segments)}, but the model "
             f"was fitted to rows by {model.period}. Tonnages would not compare."
         )
-    _warn_of_extrapolation(model, segments)
+    warn_of_extrapolation(model, segments)
     warn_of_bias(model)
-    if model.model == "two-stage":
-        _warn_of_clean_start(model, segments)
-    return prediction_table(segments, predicted_counts(model, segments))
+    if model.joint:
+        warn_of_other_columns(model.joint, segments)
+    return model, segments
 
 
 def period_of(segments: pd.DataFrame) -> str:
@@ -62,11 +89,12 @@ def prediction_table(segments: pd.DataFrame, counts: Counts) -> pd.DataFrame:
 
 
 def predicted_counts(model: Model, segments: pd.DataFrame) -> Counts:
+    if model.joint:
+        return Forecast.of(model, segments).counts()
     values = term_values(segments, [term.term for term in model.terms[1:]])
     slopes = np.array([term.estimate for term in model.terms[1:]])
     log_rate = model.terms[0].estimate + (values * slopes).sum(axis=1)
-    too_high = "gets an impossible rate: check this row's covariates and their units"
-    as_table(segments).require(log_rate < _MOST_LOG_RATE, "segment", too_high)
+    as_table(segments).require(log_rate < MOST_LOG_RATE, "segment", TOO_HIGH)
     if model.model != "two-stage":
         mean = np.exp(log_rate) * mile_years(segments) * (1 - model.zero_share)
         return Counts(mean, model.dispersion, model.zero_share)
@@ -83,7 +111,7 @@ def warn_of_bias(model: Model) -> None:
     if not 0.8 < ratio < 1.25:
         cause = ""
         if model.model == "two-stage" and ratio > 1:
-            cause = " Its rates inherit the flat prior when breaks are few. Try --model negbin."
+            cause = " Its rates inherit the flat prior when breaks are few. Try --model joint."
         warn(
             f"The {model.model} model expects {model.fitted_failures:,.0f} failures on the rows "
             f"it was fitted to, which had {model.observed_failures:,}: do not rely on its level."
@@ -95,7 +123,7 @@ def _lives(model: Model) -> np.ndarray:
     return crack_lives(pd.DataFrame([row.model_dump() for row in model.growth_table]))
 
 
-def _warn_of_extrapolation(model: Model, segments: pd.DataFrame) -> None:
+def warn_of_extrapolation(model: Model, segments: pd.DataFrame) -> None:
     terms = model.terms[1:]
     for term, values in zip(terms, term_values(segments, [t.term for t in terms]).T, strict=True):
         margin = 0.1 * (term.highest - term.lowest)

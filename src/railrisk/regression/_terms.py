@@ -64,10 +64,14 @@ def choose_terms(
     if len(terms) > MAX_TERMS:
         raise InputError(f"{len(terms)} covariates is over the limit of {MAX_TERMS}.")
     for term in terms:
-        if any(squash(name) == "servicefailures" for name in _columns_of(term)):
+        if uses([term], "service_failures"):
             raise InputError(f"The covariate '{term}' uses the very count that is predicted.")
     term_values(segments, terms)  # refuse a bad cell before any long work, as the usual terms do
     return terms
+
+
+def uses(terms: Sequence[str], column: str) -> bool:
+    return any(squash(name) == squash(column) for term in terms for name in _columns_of(term))
 
 
 def term_values(segments: pd.DataFrame, terms: Sequence[str]) -> np.ndarray:

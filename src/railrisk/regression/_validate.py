@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -11,11 +11,13 @@ import pandas as pd
 from railrisk._errors import InputError
 from railrisk._parallel import map_tasks
 from railrisk._seeds import stream
-from railrisk.abc._infer import Sampler, infer
+from railrisk.abc._infer import Sampler, infer, require_published_simulator
 from railrisk.fatigue._lookup import read_growth_table
+from railrisk.records._case import CaseSource, read_case
 from railrisk.records._reader import Source
 from railrisk.records._segments import in_order, mile_years, read_segments
-from railrisk.regression._fit import fit_ordered
+from railrisk.regression._fit import Ingredients, fit_ordered
+from railrisk.regression._joint.fitting import Mechanics
 from railrisk.regression._model import MODELS
 from railrisk.regression._predict import predicted_counts, prediction_table
 from railrisk.regression._scores import BASELINE, score_table
@@ -45,6 +47,7 @@ def validate(
     folds: int | None = None,
     holdout_from: int | None = None,
     covariates: Covariates = None,
+    case: CaseSource = None,
     table: Source | None = None,
     sampler: Sampler | None = None,
     seed: int = 0,
@@ -55,6 +58,7 @@ def validate(
     `holdout_from` fits on the earlier years and scores that year and the later ones. The other
     options are those of `fit`.
     """
+    require_published_simulator(sampler)
     ordered, growth = in_order(read_segments(segments)), read_growth_table(table)
     if holdout_from is not None and folds is not None:
         raise InputError("Give --folds or --holdout-from, not both.")
@@ -65,9 +69,10 @@ def validate(
         fold = future_fold(ordered, holdout_from)
         known = ordered[fold == 0]
     terms = choose_terms(ordered, covariates, training_rows(fold))
+    mechanics = Mechanics.of(read_case(case), ordered, jobs)
     # A segment's posterior rests on its own rows alone, so one pass serves all the folds.
     rates = infer(known, table=growth, sampler=sampler, seed=seed, jobs=jobs)
-    return compare(ordered, fold, terms, growth, rates, seed, jobs)
+    return compare(ordered, fold, Ingredients(terms, growth, rates, mechanics), seed, jobs)
 
 
 def verdict(validation: Validation) -> str:
@@ -109,13 +114,11 @@ def training_rows(fold: np.ndarray) -> list[np.ndarray]:
 def compare(
     ordered: pd.DataFrame,
     fold: np.ndarray,
-    terms: list[str],
-    growth: pd.DataFrame,
-    rates: pd.DataFrame,
+    given: Ingredients,
     seed: int,
     jobs: int | None,
 ) -> Validation:
-    work = partial(_held_out, ordered=ordered, fold=fold, terms=terms, growth=growth, rates=rates)
+    work = partial(_held_out, ordered=ordered, fold=fold, given=given)
     parts = map_tasks(work, range(1, fold.max() + 1), jobs=jobs, label="Validating")
     predictions = {name: pd.concat(p[name] for p in parts).sort_index() for name in MODELS}
     scores = score_table(predictions, stream(seed, "bootstrap"))
@@ -126,21 +129,18 @@ def _held_out(
     number: int,
     ordered: pd.DataFrame,
     fold: np.ndarray,
-    terms: list[str],
-    growth: pd.DataFrame,
-    rates: pd.DataFrame,
+    given: Ingredients,
 ) -> dict[str, pd.DataFrame]:
     held = fold == number
     observed = ordered["service_failures"].to_numpy()[held]
     tables = {}
     for name in MODELS:
         try:
-            model = fit_ordered(name, ordered[~held], terms, growth, rates)
+            model = fit_ordered(name, ordered[~held], given)
         except InputError as error:
             raise InputError(f"{error} (This is with fold {number} held out.)") from None
         # All rows go in, without counts, so that earlier years' cracks carry forward.
-        counts = predicted_counts(model, ordered.drop(columns="service_failures"))
-        counts = replace(counts, mean=counts.mean[held])
+        counts = predicted_counts(model, ordered.drop(columns="service_failures")).take(held)
         rows = prediction_table(ordered[held], counts).assign(
             model=name,
             fold=number,

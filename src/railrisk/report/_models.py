@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+import numpy as np
 import pandas as pd
 
+from railrisk._units import Z_90
 from railrisk.records._segments import in_order
 from railrisk.regression._model import Model
 from railrisk.regression._predict import worst_segments
 from railrisk.regression._scores import BASELINE
 from railrisk.regression._validate import Validation, verdict
-from railrisk.report._page import COLOURS, Block, Picture, Section, drawing, listing
+from railrisk.report._page import Block, Picture, Section, drawing, intervals, listing
 
-_Z_90 = 1.645
 _SCORE_HEADS = {
     "model": "Model",
     "mean_predicted": "Mean predicted",
@@ -36,7 +35,7 @@ _WORST_HEADS = {
 
 
 def coefficients_section(model: Model, truth: dict[str, float] | None = None) -> Section:
-    subject = "cracks" if model.model == "two-stage" else "failures"
+    subject = "cracks" if model.model in ("joint", "two-stage") else "failures"
     text = (
         f"The {model.model} model gives the logarithm of {subject} per mile-year. On the rows it "
         f"was fitted to, it expects {model.fitted_failures:,.0f} breaks, against "
@@ -46,7 +45,8 @@ def coefficients_section(model: Model, truth: dict[str, float] | None = None) ->
         text += f"Its dispersion is {model.dispersion:.3g}. "
     if model.model == "zinb":
         text += f"Its share of excess zeros is {model.zero_share:.3g}. "
-    text += "Coefficients are associations, not causes, and their errors assume independent rows."
+    text += "Coefficients are associations, not causes"
+    text += "." if model.joint else ", and their errors assume independent rows."
     coefficients = model.coefficients
     if truth:
         coefficients["synthetic truth"] = coefficients["term"].map(truth)
@@ -57,9 +57,12 @@ def coefficients_section(model: Model, truth: dict[str, float] | None = None) ->
             "intervals."
         )
         with drawing(picture, 1 + 0.28 * len(terms), (1,)) as (axes,):
-            effects = [t.estimate * (t.highest - t.lowest) for t in terms]
-            errors = [_Z_90 * t.std_error * (t.highest - t.lowest) for t in terms]
-            _intervals(axes, [t.term[:40] for t in terms], effects, errors)
+            span = np.array([t.highest - t.lowest for t in terms])
+            effects, reach = span * [
+                [t.estimate for t in terms],
+                [Z_90 * t.std_error for t in terms],
+            ]
+            intervals(axes, [t.term for t in terms], effects, effects - reach, effects + reach)
             axes.set_xlabel("Change in log rate")
         blocks.append(picture)
     return Section("Coefficients", blocks)
@@ -76,9 +79,7 @@ def comparison_section(title: str, validation: Validation) -> Section:
     with drawing(picture, 2.1, [1] * len(shown)) as panels:
         for axes, score in zip(panels, shown, strict=True):
             low, high = others[f"{score}_diff_lower"], others[f"{score}_diff_upper"]
-            middle = others[f"{score}_diff"]
-            errors = [(middle - low).clip(lower=0), (high - middle).clip(lower=0)]
-            _intervals(axes, others["model"].tolist(), middle, errors)
+            intervals(axes, others["model"].tolist(), others[f"{score}_diff"], low, high)
             axes.set_title(_SCORE_HEADS[score])
     differences = scores[["model"]].assign(
         **{_SCORE_HEADS[score]: _difference_text(scores, score) for score in shown}
@@ -107,8 +108,9 @@ def worst_section(
 ) -> Section:
     name: str = model.model
     beside = None
-    if validation is not None and validation.winner != name:
-        # A model that lost may rank the segments badly, so the winner ranks them.
+    if validation is not None and name not in ("joint", validation.winner):
+        # A model that lost may rank the segments badly, so the winner ranks them. Folds hide
+        # a segment's own record, which is the joint model's strength, so it keeps its ranking.
         name, beside = validation.winner, worst_segments(segments, predictions, len(segments))
         segments = in_order(segments)
         predictions = validation.predictions.query("model == @name").reset_index(drop=True)
@@ -126,10 +128,3 @@ def worst_section(
 def _difference_text(scores: pd.DataFrame, score: str) -> list[str]:
     parts = scores[[f"{score}_diff{end}" for end in ("", "_lower", "_upper")]].round(4) + 0.0
     return [f"{d:+.4f} ({low:+.4f}\u00a0to\u00a0{high:+.4f})" for d, low, high in parts.to_numpy()]
-
-
-def _intervals(axes: Any, names: list[str], middles: Any, errors: Any) -> None:
-    axes.errorbar(middles, range(len(names)), xerr=errors, fmt="o", color=COLOURS[0], capsize=3)
-    axes.axvline(0, color="#8794a1", linewidth=0.8)
-    axes.set_yticks(range(len(names)), names)
-    axes.set_ylim(len(names) - 0.5, -0.5)

@@ -20,6 +20,7 @@ from railrisk._display import cell_text
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+GREY = "#8794a1"
 _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
@@ -81,6 +82,15 @@ def drawing(
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     picture.png = base64.b64encode(buffer.getvalue()).decode()
+
+
+def intervals(axes: Any, names: Sequence[str], middle: Any, lower: Any, upper: Any) -> None:
+    """A row for each name, with its estimate and interval, about a line at zero."""
+    axes.hlines(range(len(names)), lower, upper, color=COLOURS[0])
+    axes.plot(middle, range(len(names)), "o", color=COLOURS[0])
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set_yticks(range(len(names)), [name[:60] for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
 
 
 def render(

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk._errors import InputError, suggestion
 from railrisk._seeds import stream
 from railrisk.abc._simulator import simulate_failures
 from railrisk.records._reader import Source
 from railrisk.regression._terms import term_values
+from railrisk.synthetic._race import laid_in_lines, raced
 
 # Our choice, with the signs of the published regression. None is an estimate for a railroad.
 TRUE_COEFFICIENTS = {
@@ -25,17 +26,27 @@ TRUE_COEFFICIENTS = {
 }
 _HIDDEN_VARIANCE = 0.4  # of a gamma factor on each segment, which no covariate explains
 _FIRST_YEAR = 2011
+_SIMULATORS = ("published", "race")
 
 
 def network(
-    *, segments: int = 3000, years: int = 6, table: Source | None = None, seed: int = 0
+    *,
+    segments: int = 3000,
+    years: int = 6,
+    simulator: str = "published",
+    table: Source | None = None,
+    seed: int = 0,
 ) -> pd.DataFrame:
-    """A synthetic segment table, with breaks from the crack-by-crack simulator.
+    """A synthetic segment table, with breaks from a crack-by-crack simulator.
 
+    "published" is `abc.simulate_failures` with its growth `table`. "race" is `abc.simulate_race`,
+    and adds `route`, `milepost` and `detected_defects`, with neighbours that are alike.
     Every segment's name begins with "synthetic", and `true_rate` is its cracks per mile-year.
     """
     if not (segments >= 1 and years >= 1 and segments * years <= 5_000_000):
         raise InputError("A synthetic network has from 1 to 5,000,000 rows of segments × years.")
+    if simulator not in _SIMULATORS:
+        raise InputError(f"Unknown simulator '{simulator}'. {suggestion(simulator, _SIMULATORS)}")
     rng = stream(seed, "synthetic network")
     traffic = np.clip(rng.lognormal(np.log(20), 0.8, segments), 1, 120)
     curved = rng.random(segments) < 0.35
@@ -56,16 +67,27 @@ def network(
         }
     )
     mgt = (traffic[:, None] * rng.lognormal(0, 0.05, (segments, years))).round(2)
+    if simulator == "race":
+        fixed, mgt = laid_in_lines(fixed, mgt)
     typical = fixed.assign(mgt=mgt.mean(axis=1))
     typical.attrs["source"] = "the synthetic network"
     (_, intercept), *slopes = TRUE_COEFFICIENTS.items()
     values = term_values(typical, [term for term, _ in slopes])
     rates = np.exp(intercept + values @ [slope for _, slope in slopes])
-    rates *= rng.gamma(1 / _HIDDEN_VARIANCE, _HIDDEN_VARIANCE, segments)
-    failures = simulate_failures(rates, mgt, length_mi=fixed["length_mi"], table=table, seed=rng)
+    if simulator == "race":
+        rates, counts = raced(fixed, mgt, rates, rng)
+    else:
+        rates *= rng.gamma(1 / _HIDDEN_VARIANCE, _HIDDEN_VARIANCE, segments)
+        length = fixed["length_mi"]
+        counts = {
+            "service_failures": simulate_failures(
+                rates, mgt, length_mi=length, table=table, seed=rng
+            )
+        }
 
     rows = fixed.loc[fixed.index.repeat(years)].reset_index(drop=True)
     rows.insert(1, "year", np.tile(np.arange(years) + _FIRST_YEAR, segments))
     rows.insert(3, "mgt", mgt.ravel())
-    rows.insert(4, "service_failures", failures.ravel())
+    for place, (name, counted) in enumerate(counts.items(), 4):
+        rows.insert(place, name, counted.ravel())
     return rows.assign(true_rate=np.repeat(rates, years))

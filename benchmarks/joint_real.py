@@ -1,0 +1,186 @@
+"""The joint model on the Class I records. Run: python -m benchmarks.joint_real FOLDER [STUDY...]
+
+FOLDER holds segments.csv and defects.csv. The studies are settings, ablation, lines and physics.
+"""
+
+import sys
+import warnings
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import xlogy
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.model_selection import GridSearchCV, GroupKFold
+
+import railrisk
+from benchmarks import class1
+from railrisk.regression._scores import score_table
+
+TERMS = ["log(mgt)", "rail_weight_lb_yd", "rail_age_yr"]
+COUNTS = ["detected_defects", "service_failures"]
+# The months of 2011 that are fitted. The others are forecast.
+SPLITS = [
+    range(1, 7),
+    range(7, 13),
+    [1, 2, 3, 7, 8, 9],
+    [4, 5, 6, 10, 11, 12],
+    range(1, 10),
+    range(4, 13),
+]
+NO_PHYSICS = {"race": {"growth_factor": 1e-6}}  # only hidden cracks break, so the share is constant
+
+
+def forecast(past: pd.DataFrame, future: pd.DataFrame, **options) -> np.ndarray:
+    model = railrisk.fit(past, **{"covariates": TERMS} | options)
+    return railrisk.predict(model, future.drop(columns=COUNTS))["expected_failures"].to_numpy()
+
+
+def spread_deviance(seen: np.ndarray, mean: np.ndarray) -> float:
+    """With the total matched, since the seasons of a part year are not the point."""
+    return 2 * xlogy(seen, seen / (mean * seen.sum() / mean.sum())).sum()
+
+
+def settings(folder: Path) -> None:
+    """The default persistence, from splits of 2011. Nothing of 2012 is read."""
+    rows, events = class1.segments(folder).query("year == 2011"), class1.defects(folder)
+    gains, total = dict.fromkeys((0.3, 0.5, 0.65, 0.8, 0.99), 0.0), 0.0
+    for months in SPLITS:
+        fitted = (events["year"] == 2011) & events["month"].isin(months)
+        # As in the table itself, a mile is listed only if a defect was found near it beforehand.
+        known = events[fitted | (events["year"] < 2011)]
+        near = {
+            f"{r}:{m + k}" for r, m in known[["route", "mile"]].to_numpy() for k in range(-3, 4)
+        }
+        past, future = (
+            class1.recounted(
+                rows[rows["segment"].isin(near)], events[part], ["segment", "year"]
+            ).assign(
+                period_fraction=share, mgt=lambda frame: frame["mgt"] * frame["period_fraction"]
+            )
+            for part, share in ((fitted, len(months) / 12), (~fitted, 1 - len(months) / 12))
+        )
+        seen = future["service_failures"].to_numpy()
+        plain = spread_deviance(seen, forecast(past, future, model="negbin"))
+        total += plain
+        for value in gains:
+            joint = forecast(past, future, case={"race": {"persistence": value}})
+            gains[value] += plain - spread_deviance(seen, joint)
+    for value, gain in gains.items():
+        print(f"persistence {value}: deviance {gain / total:.1%} below negbin's")
+
+
+def history(past: pd.DataFrame, reaches: list[float]) -> pd.DataFrame:
+    """What a regression can use of one year: a mile's own finds, and its neighbours' counts."""
+    features = {"own_finds": np.log1p(past["detected_defects"].to_numpy())}
+    for reach, column in product(reaches, COUNTS):
+        ratio = np.empty(len(past))
+        for members in past.groupby("route").indices.values():
+            place = past["milepost"].to_numpy()[members]
+            weights = np.exp(-np.abs(place[:, None] - place) / reach) - np.eye(len(place))
+            usual = weights.sum(axis=1) * past[column].mean()
+            ratio[members] = (weights @ past[column].to_numpy()[members] + 1) / (usual + 1)
+        features[f"near_{column}_{reach:g}"] = np.log(ratio)
+    return pd.DataFrame(features, index=past.index)
+
+
+def negbin_with_history(past: pd.DataFrame, future: pd.DataFrame) -> np.ndarray:
+    """The reach is chosen by likelihood. Own breaks enter through the gamma posterior."""
+    tried = [history(past, [reach]) for reach in (1, 3, 10, 30, 100)]
+    fits = [railrisk.fit(past.join(f), model="negbin", covariates=[*TERMS, *f]) for f in tried]
+    best = int(np.argmax([fit.log_likelihood for fit in fits]))
+    then, now = (
+        railrisk.predict(fits[best], rows.join(tried[best]))["expected_failures"].to_numpy()
+        for rows in (past, future)
+    )
+    spread = fits[best].dispersion
+    return now * (1 + spread * past["service_failures"].to_numpy()) / (1 + spread * then)
+
+
+def boosted(past: pd.DataFrame, future: pd.DataFrame) -> np.ndarray:
+    features, plain = history(past, [1, 3, 10, 30, 100]), ["mgt", *TERMS[1:]]
+    search = GridSearchCV(
+        HistGradientBoostingRegressor(loss="poisson", learning_rate=0.04, min_samples_leaf=100),
+        {"max_depth": [1, 2, 3], "max_iter": [50, 100, 200]},
+        scoring="neg_mean_poisson_deviance",
+        cv=GroupKFold(5),
+    ).fit(past[plain].join(features), past["service_failures"], groups=past["route"])
+    return search.predict(future[plain].join(features))
+
+
+def without_own_history(past: pd.DataFrame, future: pd.DataFrame) -> np.ndarray:
+    """Each twentieth of the miles is forecast with its own record blanked."""
+    model, means = railrisk.fit(past, covariates=TERMS), np.empty(len(future))
+    stored = model.joint.history.frame()
+    for part in range(20):
+        hidden = future["milepost"].to_numpy() % 20 == part
+        blank = stored.iloc[:, 2:].mul(~stored.index.isin(future["segment"][hidden]), axis=0)
+        record = model.joint.history.model_copy(update=blank.to_dict("list"))
+        other = model.model_copy(
+            update={"joint": model.joint.model_copy(update={"history": record})}
+        )
+        means[hidden] = railrisk.predict(other, future[hidden])["expected_failures"]
+    return means
+
+
+def ablation(folder: Path) -> None:
+    rows = class1.segments(folder).sort_values("segment")
+    past, future = (rows[rows["year"] == year].reset_index(drop=True) for year in (2011, 2012))
+    no_finds, no_place = past.drop(columns="detected_defects"), past.drop(columns="milepost")
+    means = {
+        "negbin": forecast(past, future, model="negbin"),
+        "joint": forecast(past, future),
+        "without physics": forecast(past, future, case=NO_PHYSICS),
+        "without detections": forecast(no_finds, future),
+        "without own history": without_own_history(past, future),
+        "without neighbours": forecast(no_place, future),
+        "negbin with the same history": negbin_with_history(past, future),
+        "gradient boosting with the same history": boosted(past, future),
+    }
+    common = future[["segment"]].assign(
+        observed=future["service_failures"], mile_years=1.0, log_probability=0.0
+    )
+    held = {name: common.assign(expected_failures=mean) for name, mean in means.items()}
+    for row in score_table(held, np.random.default_rng(0)).itertuples():
+        change = f"{row.deviance_diff:+.3f} ({row.deviance_diff_lower:+.3f} to {row.deviance_diff_upper:+.3f})"
+        print(f"| {row.model} | {row.deviance:.4f} | {change} | {row.top_decile_share:.1%} |")
+
+
+def lines(folder: Path) -> None:
+    """Do the lines' intervals and their chances of passing the federal rate hold in 2012?"""
+    rows = class1.segments(folder)
+    future = rows.query("year == 2012")
+    risk = railrisk.regression.line_risk(railrisk.fit(rows.query("year == 2011")), future)
+    seen = risk["line"].map(future.groupby("route")["service_failures"].sum())
+    passed = seen > risk["allowed_failures"]
+    print(
+        f"{len(risk)} lines; {seen.between(risk['lower'], risk['upper']).mean():.0%} in their "
+        "intervals"
+    )
+    print(f"over the limit: {risk['p_exceed'].sum():.1f} expected, {passed.sum()} observed")
+
+
+def physics(folder: Path) -> None:
+    rows, events = class1.segments(folder), class1.defects(folder)
+    monthly = rows.merge(pd.DataFrame({"month": range(1, 13)}), "cross").assign(
+        mgt=lambda r: r["mgt"] / 12
+    )
+    fractures = class1.recounted(
+        monthly, events[events["type"] == "TDD"], ["segment", "year", "month"]
+    )
+    for title, table in (("All defects", rows), ("Detail fractures, by month", fractures)):
+        model = railrisk.fit(table, covariates=TERMS)
+        print(
+            title,
+            model.factors.iloc[:4, :6],
+            railrisk.regression.race_checks(model, table),
+            sep="\n",
+        )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", railrisk.RailriskWarning)
+    for study in (settings, ablation, lines, physics):
+        if study.__name__ in sys.argv[2:] or len(sys.argv) == 2:
+            study(Path(sys.argv[1]))

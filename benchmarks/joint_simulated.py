@@ -1,0 +1,45 @@
+"""Does the joint model recover known truth? Run: python -m benchmarks.joint_simulated [NETWORKS]
+
+Every network is synthetic, and comes from the crack-by-crack simulator.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import railrisk
+from railrisk._parallel import map_tasks
+from railrisk._units import Z_90
+from railrisk.synthetic._network import TRUE_COEFFICIENTS
+from railrisk.synthetic._race import TRUE_FACTORS
+
+LIMIT = 0.03  # near these networks' own rate, so that the chances spread from 0 to 1
+
+
+def trial(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    warnings.simplefilter("ignore", railrisk.RailriskWarning)
+    rows = railrisk.synthetic.network(segments=2000, years=6, simulator="race", seed=seed)
+    last = rows[rows["year"] == rows["year"].max()]
+    model = railrisk.fit(rows.drop(last.index), covariates=list(TRUE_COEFFICIENTS)[1:])
+    terms = model.coefficients.set_index("term")
+    reach = Z_90 * terms["std_error"]
+    terms = terms.assign(lower=terms["estimate"] - reach, upper=terms["estimate"] + reach)
+    found = pd.concat([terms, model.factors.set_index("factor")])[["estimate", "lower", "upper"]]
+    truth = pd.Series(TRUE_COEFFICIENTS | TRUE_FACTORS, name="truth")
+    lines = railrisk.regression.line_risk(model, last, limit=LIMIT)
+    lines["seen"] = lines["line"].map(last.groupby("route")["service_failures"].sum())
+    return truth.to_frame().join(found), lines
+
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if sys.argv[1:] else 100
+    parameters, lines = map(pd.concat, zip(*map_tasks(trial, range(count), jobs=None, label=""), strict=True))
+    parameters["covered"] = parameters["truth"].between(parameters["lower"], parameters["upper"])
+    print(parameters.groupby(level=0, sort=False)[["truth", "estimate", "covered"]].mean().round(4))
+    for name, names in (("coefficients", TRUE_COEFFICIENTS), ("factors", TRUE_FACTORS)):
+        print(f"{name}: {parameters['covered'][list(names)].mean():.1%} covered")
+    print(f"lines' next year: {lines['seen'].between(lines['lower'], lines['upper']).mean():.1%} covered")
+    over = lines.assign(over=lines["seen"] > lines["allowed_failures"])
+    print(over.groupby(np.digitize(over["p_exceed"], [0.05, 0.2, 0.5, 0.8]))[["p_exceed", "over"]].agg(["mean", "size"]))

@@ -1,0 +1,183 @@
+"""From a joint model to the breaks on each row and each line, with their uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from railrisk._optimise import differences
+from railrisk.fatigue._race import Race
+from railrisk.records._conditions import years_of
+from railrisk.records._segments import as_table, in_order, mile_years
+from railrisk.regression._distribution import Counts
+from railrisk.regression._joint.effects import Lattice
+from railrisk.regression._joint.exposure import Exposure, yearly_terms
+from railrisk.regression._joint.factors import PHYSICS, physics_of, priors
+from railrisk.regression._joint.lines import along_lines, places_of
+from railrisk.regression._joint.stored import TOTALS, Joint
+from railrisk.regression._joint.stretches import correlated_squares
+from railrisk.regression._model import MOST_LOG_RATE, TOO_HIGH, Model
+
+UNNAMED_LINE = "(no route)"
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A table under a joint model. Arrays follow `ordered`, and no count in it is read."""
+
+    model: Model
+    joint: Joint
+    ordered: pd.DataFrame
+    to_file_order: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model, segments: pd.DataFrame) -> Forecast:
+        assert model.joint is not None
+        order = in_order(segments.reset_index(drop=True)).index.to_numpy()
+        return cls(model, model.joint, segments.iloc[order], np.argsort(order))
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        joint = self.joint
+        years = years_of(self.ordered, joint.race, joint.temperature_c, joint.neutral_temperature_c)
+        return Exposure.of(self.ordered, years)
+
+    @cached_property
+    def race(self) -> Race:
+        return Race(self.joint.curves, self.joint.race, self.exposure.years.conditions)
+
+    @cached_property
+    def design(self) -> np.ndarray:
+        return self.design_of(self.ordered)
+
+    def design_of(self, ordered: pd.DataFrame) -> np.ndarray:
+        terms = [term.term for term in self.model.terms[1:]]
+        values = yearly_terms(ordered, self.exposure.years, terms)
+        return np.column_stack([np.ones(len(values)), values])
+
+    @cached_property
+    def cracks(self) -> np.ndarray:
+        """Cracks per mile-year on a typical segment, for each segment's year."""
+        log_rate = self.design @ [term.estimate for term in self.model.terms]
+        fair = (log_rate + np.abs(self.log_tilt(self.design)))[
+            self.exposure.years.of_row
+        ] < MOST_LOG_RATE
+        as_table(self.ordered).require(fair, "segment", TOO_HIGH)
+        return np.asarray(np.exp(log_rate))
+
+    @cached_property
+    def share_columns(self) -> list[int]:
+        terms = [term.term for term in self.model.terms]
+        return [terms.index(share.term) for share in self.joint.share_terms]
+
+    def tilt_design(self, design: np.ndarray) -> np.ndarray:
+        return np.asarray(
+            design[:, self.share_columns] - [s.centre for s in self.joint.share_terms]
+        )
+
+    def log_tilt(self, design: np.ndarray) -> np.ndarray:
+        return np.asarray(self.tilt_design(design) @ [s.estimate for s in self.joint.share_terms])
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        shares = self.race.shares(physics_of(self.joint.values), monthly=self.exposure.monthly)
+        return self.exposure.breaks(self.cracks * np.exp(self.log_tilt(self.design)), shares)
+
+    @cached_property
+    def network(self) -> pd.DataFrame:
+        """The fitted segments and the new ones, along their lines."""
+        known, given = self.joint.history.frame(), places_of(self.ordered)
+        new = given[~given.index.isin(known.index)].assign(**dict.fromkeys(TOTALS, 0.0))
+        every = pd.concat([known, new]) if len(new) else known
+        order, gaps = along_lines(every[["line", "middle_mi"]])
+        return every.iloc[order].assign(gap_mi=gaps)
+
+    @cached_property
+    def position(self) -> np.ndarray:
+        return np.asarray(self.network.index.get_indexer(self.ordered["segment"]))
+
+    @cached_property
+    def line(self) -> np.ndarray:
+        return np.asarray(self.network["line"].replace("", UNNAMED_LINE).to_numpy()[self.position])
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return Lattice.of(self.joint.values, self.joint.levels)
+
+    @cached_property
+    def next_year(self) -> tuple[np.ndarray, float]:
+        return self.lattice.next_year(self.joint.values, self.joint.record_years)
+
+    @cached_property
+    def effects(self) -> np.ndarray:
+        """For each row, the posterior means of the crack factor, the break factor and its square."""
+        lasting, passing = self.next_year
+        factors = np.array([self.lattice.crack_factor, lasting, lasting**2 * (1 + passing)])
+        return np.asarray(self.lattice.means(*self._records, factors)[:, self.position])
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return np.asarray(self.typical * self.effects[1])
+
+    def counts(self) -> Counts:
+        """In the file's order: the negative binomial with each row's mean and variance."""
+        gradient, covariance = self._log_gradient
+        unsure = np.expm1(np.minimum(((gradient @ covariance) * gradient).sum(axis=1), 10))
+        square = self.typical**2 * self.effects[2] * (1 + unsure)
+        extra = self._clustering + square - self.mean**2
+        return Counts(self.mean[self.to_file_order], (extra / self.mean**2)[self.to_file_order])
+
+    def lines(self) -> pd.DataFrame:
+        """For each line and year: mile-years, the mean count and its variance above Poisson's."""
+        keys = pd.DataFrame({"line": self.line, "year": self.ordered["year"].to_numpy()})
+        group = keys.groupby(["line", "year"]).ngroup().to_numpy()
+        lines = keys.drop_duplicates().sort_values(["line", "year"], ignore_index=True)
+        year, years = pd.factorize(keys["year"])
+        typical, means = np.zeros((2, len(years), len(self.network)))
+        np.add.at(typical, (year, self.position), self.typical)
+        np.add.at(means, (year, self.position), self.mean)
+        lasting, passing = self.next_year
+        parts = self.lattice.run_variances(*self._records, lasting, typical)
+        stay = np.exp(-self._records[1] / self.joint.values["break_stretch_mi"])
+        parts += passing * np.array([correlated_squares(mean, stay) for mean in means])
+        of_runs = pd.DataFrame(parts.T, columns=years)
+        of_lines = of_runs.groupby(self.network["line"].replace("", UNNAMED_LINE).to_numpy()).sum()
+        effects = of_lines.stack().loc[pd.MultiIndex.from_frame(lines)].to_numpy()
+        gradient, covariance = self._log_gradient
+        slopes = np.column_stack([np.bincount(group, self.mean * g) for g in gradient.T])
+        unsure = ((slopes @ covariance) * slopes).sum(axis=1)
+        return lines.assign(
+            mile_years=np.bincount(group, mile_years(self.ordered)),
+            mean=np.bincount(group, self.mean),
+            extra=effects + unsure + np.bincount(group, self._clustering),
+        )
+
+    @property
+    def _records(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.network[TOTALS].to_numpy(), self.network["gap_mi"].to_numpy()
+
+    @property
+    def _clustering(self) -> np.ndarray:
+        return np.asarray(self.joint.values["break_clustering"] * self.typical * self.effects[2])
+
+    @cached_property
+    def _log_gradient(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each row's log mean by the terms and the fitted physics, with their covariance."""
+        joint, exposure, known = self.joint, self.exposure, priors(self.joint.race)
+        names = [name for name in joint.fitted if name in PHYSICS]
+
+        def log_shares(free: np.ndarray) -> np.ndarray:
+            moved = {name: known[name].value(x) for name, x in zip(names, free, strict=True)}
+            return self.race.log_shares(physics_of(joint.values | moved), monthly=exposure.monthly)
+
+        year = exposure.years.of_row
+        slopes = differences(log_shares, np.array([known[n].free(joint.values[n]) for n in names]))
+        physics = [(self.race.blend @ slope)[year, exposure.column] for slope in slopes]
+        gradient = np.column_stack(
+            [self.design[year], self.tilt_design(self.design)[year], *physics]
+        )
+        # The physical factors come first among those fitted.
+        return gradient, np.array(joint.covariance)[: gradient.shape[1], : gradient.shape[1]]

@@ -1,0 +1,43 @@
+"""Each line's breaks in a year, against a limit on their rate."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError
+from railrisk.records._reader import Source
+from railrisk.regression._distribution import Counts
+from railrisk.regression._joint.forecast import Forecast
+from railrisk.regression._predict import ModelSource, joint_forecast
+
+FEDERAL_RATE = 0.1  # 49 CFR 213.237(a)(1), for Class 4 and 5 track
+
+
+def line_risk(model: ModelSource, segments: Source, *, limit: float = FEDERAL_RATE) -> pd.DataFrame:
+    """For each line and year, a joint model's breaks and `p_exceed`, the chance of over `limit`
+    per mile-year. As in 49 CFR 213.237, a single break never exceeds it."""
+    return risk_of(joint_forecast(model, segments, "The risk on a line needs"), limit)
+
+
+def require_rate(name: str, rate: float) -> None:
+    if not 0 < rate <= 1000:
+        raise InputError(
+            f"The {name} is breaks per mile-year, above 0 and at most 1,000, not {rate}."
+        )
+
+
+def risk_of(forecast: Forecast, limit: float) -> pd.DataFrame:
+    require_rate("limit", limit)
+    lines = forecast.lines()
+    mean, mile_years = lines["mean"].to_numpy(), lines["mile_years"].to_numpy()
+    counts = Counts(mean, lines["extra"].to_numpy() / mean**2)
+    allowed = np.maximum(np.floor(limit * mile_years + 1e-9), 1).astype(int)
+    return lines[["line", "year", "mile_years"]].assign(
+        expected_failures=mean,
+        per_mile_year=mean / mile_years,
+        lower=counts.quantile(0.05),
+        upper=counts.quantile(0.95),
+        allowed_failures=allowed,
+        p_exceed=counts.chance_above(allowed),
+    )

@@ -1,0 +1,85 @@
+"""One year of a forecast, and how its breaks would scale were the race run another way."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import warn
+from railrisk.fatigue._curves import Curve
+from railrisk.fatigue._race import Factors, Race
+from railrisk.records._conditions import Conditions
+from railrisk.records._reader import Source
+from railrisk.records._segments import period_years
+from railrisk.regression._joint.factors import physics_of
+from railrisk.regression._joint.forecast import Forecast
+from railrisk.regression._predict import ModelSource, joint_forecast
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Each segment's latest year in the table. Arrays have a value for each segment."""
+
+    forecast: Forecast
+    latest: np.ndarray
+
+    @classmethod
+    def of(cls, model: ModelSource, segments: Source, purpose: str) -> Outlook:
+        forecast = joint_forecast(model, segments, purpose)
+        joint = forecast.joint
+        if "growth_factor" not in joint.fitted:
+            warn("The model had no detected defects, so its mechanics are assumed, not calibrated.")
+        if "tests" not in joint.columns:
+            warn(
+                "The model had no test counts, and its speed of growth absorbed any error in the "
+                "assumed interval. Read intervals in proportion to the assumed one, not as days."
+            )
+        segment = forecast.exposure.years.segment
+        return cls(forecast, np.flatnonzero(np.diff(segment, append=-1)))
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return np.asarray(self.forecast.exposure.years.first_row[self.latest])
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        return self.forecast.exposure.years.conditions.take(self.latest)
+
+    @cached_property
+    def segments(self) -> pd.DataFrame:
+        """`line, middle_mi, length_mi`, and `breaks` in a whole year."""
+        forecast = self.forecast
+        years, share = forecast.exposure.years, self.share(self.race())
+        rate = (forecast.cracks * np.exp(forecast.log_tilt(forecast.design)))[self.latest]
+        period = period_years(forecast.ordered)
+        length = (
+            years.total(period * forecast.ordered["length_mi"].to_numpy()) / years.total(period)
+        )[self.latest]
+        return pd.DataFrame(
+            {
+                "line": forecast.line[self.rows],
+                "middle_mi": forecast.network["middle_mi"].to_numpy()[forecast.position[self.rows]],
+                "length_mi": length,
+                "breaks": length * rate * share * forecast.effects[1, self.rows],
+            }
+        )
+
+    @cached_property
+    def draws(self) -> list[Factors]:
+        return [
+            Factors(*values) for values in zip(*self.forecast.joint.draws.values(), strict=True)
+        ]
+
+    def race(
+        self, conditions: Conditions | None = None, curves: Mapping[str, Curve] | None = None
+    ) -> Race:
+        joint = self.forecast.joint
+        return Race(curves or joint.curves, joint.race, conditions or self.conditions)
+
+    def share(self, race: Race, factors: Factors | None = None) -> np.ndarray:
+        """Of cracks that break, at the fitted factors unless others are given."""
+        return np.asarray(race.shares(factors or physics_of(self.forecast.joint.values))[:, 1])
