@@ -7,7 +7,7 @@ demo: setup
 	$(BIN)/railrisk demo --out results/demo
 
 test: setup
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: setup .venv/.lint
 	$(BIN)/ruff check .

@@ -42,13 +42,15 @@ def growth(folder: Path) -> None:
 
 
 def chain(folder: Path) -> None:
-    large = folder / "synthetic.csv"
+    large, raced = folder / "synthetic.csv", folder / "raced.csv"
+    network(segments=63_690, years=6, simulator="race").to_csv(raced, index=False)
     network(segments=63_690, years=6).to_csv(large, index=False)
     report("`demo`", "demo")
     report("`table`, both readings of the angle", "table", cache=folder)
     report("`table` again, from the cache", "table", cache=folder)
     report("`infer`, 63,690 synthetic segments of six years", "infer", large)
     report("`validate`, the same", "validate", large)
+    report("`fit`, as many from the race simulator", "fit", raced)
 
 
 if __name__ == "__main__":

@@ -143,7 +143,7 @@ def ablation(folder: Path) -> None:
     )
     held = {name: common.assign(expected_failures=mean) for name, mean in means.items()}
     for row in score_table(held, np.random.default_rng(0)).itertuples():
-        change = f"{row.deviance_diff:+.3f} ({row.deviance_diff_lower:+.3f} to {row.deviance_diff_upper:+.3f})"
+        change = f"{row.deviance_diff_lower:+.3f} to {row.deviance_diff_upper:+.3f}"
         print(f"| {row.model} | {row.deviance:.4f} | {change} | {row.top_decile_share:.1%} |")
 
 
@@ -174,7 +174,7 @@ def physics(folder: Path) -> None:
         print(
             title,
             model.factors.iloc[:4, :6],
-            railrisk.regression.race_checks(model, table),
+            railrisk.regression.race_checks(model, table).round(1).to_string(),
             sep="\n",
         )
 

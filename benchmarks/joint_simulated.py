@@ -35,11 +35,20 @@ def trial(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 100
-    parameters, lines = map(pd.concat, zip(*map_tasks(trial, range(count), jobs=None, label=""), strict=True))
+    parameters, lines = map(
+        pd.concat, zip(*map_tasks(trial, range(count), jobs=None, label=""), strict=True)
+    )
     parameters["covered"] = parameters["truth"].between(parameters["lower"], parameters["upper"])
     print(parameters.groupby(level=0, sort=False)[["truth", "estimate", "covered"]].mean().round(4))
     for name, names in (("coefficients", TRUE_COEFFICIENTS), ("factors", TRUE_FACTORS)):
         print(f"{name}: {parameters['covered'][list(names)].mean():.1%} covered")
-    print(f"lines' next year: {lines['seen'].between(lines['lower'], lines['upper']).mean():.1%} covered")
+    print(
+        f"lines' next year: {lines['seen'].between(lines['lower'], lines['upper']).mean():.1%} "
+        "covered"
+    )
     over = lines.assign(over=lines["seen"] > lines["allowed_failures"])
-    print(over.groupby(np.digitize(over["p_exceed"], [0.05, 0.2, 0.5, 0.8]))[["p_exceed", "over"]].agg(["mean", "size"]))
+    print(
+        over.groupby(np.digitize(over["p_exceed"], [0.05, 0.2, 0.5, 0.8]))[
+            ["p_exceed", "over"]
+        ].agg(["mean", "size"])
+    )

@@ -104,3 +104,37 @@ def embedded_crack_in_plate(width_mm, height_mm, thickness_mm, plate_width_mm, a
     finite_width = np.cos(np.pi * width_mm / (2 * plate_width_mm) * np.sqrt(depth)) ** -0.5
     infinite = ellipse_intensities(width_mm, height_mm, 1, 0, angles_deg)[0]
     return infinite * series * round_front * finite_width
+
+
+def raced_by_the_day(curve, annual_mgt, tests, mean_c, speeds, hidden, rng):
+    """One crack for each speed, stepped a day at a time under the default seasons and detection.
+
+    Gives each one's size when found (or NaN), and the month in which it broke (or 0).
+    """
+    count, below = len(speeds), np.arange(-25, 111, 5)
+    day, due = rng.integers(360, size=count), rng.random(count)
+    place, found, broke = np.zeros(count), np.full(count, np.nan), np.zeros(count, int)
+    cold = 35 - mean_c + 11 * np.cos(np.arange(12) * np.pi / 6)
+    pace = np.exp([np.interp(cold, below, np.log(steps)) for steps in np.array(curve.step_mgt).T])
+    snap = rng.normal(15, 5, count)
+    unseen, alive = rng.random(count) < hidden, np.arange(count)
+    while len(alive):
+        month = day[alive] // 30 % 12
+        place[alive] += speeds[alive] * annual_mgt / 360 / pace[place[alive].astype(int), month]
+        size = np.interp(place[alive], range(len(curve.head_area_pct)), curve.head_area_pct)
+        snap[alive] = np.where(day[alive] % 30, snap[alive], rng.normal(15, 5, len(alive)))
+        breaks = size >= np.interp(cold[month] + snap[alive], below, curve.critical_pct)
+        broke[alive[breaks]] = month[breaks] + 1
+        day[alive] += 1
+        due[alive] -= tests / 360
+        tested = due[alive] < 0
+        due[alive] += tested
+        caught = (
+            tested
+            & ~breaks
+            & ~unseen[alive]
+            & (rng.random(len(alive)) < 1 - np.exp((5 - size) / 14))
+        )
+        found[alive[caught]] = size[caught]
+        alive = alive[~breaks & ~caught]
+    return found, broke

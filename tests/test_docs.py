@@ -31,7 +31,7 @@ def test_the_documented_defaults_are_the_real_ones_and_no_key_is_left_out():
     (text,) = blocks(PAGES["reference.md"], "toml")
     assert read_case(tomllib.loads(text)).model_dump() == Case().model_dump()
     keys = [key for part in Case().model_dump().values() if isinstance(part, dict) for key in part]
-    assert [key for key in keys if key not in PAGES["reference.md"] + PAGES["growth.md"]] == []
+    assert [key for key in keys if key not in "".join(PAGES.values())] == []
 
 
 def test_the_example_files_are_valid():

@@ -9,7 +9,7 @@ _UNGROUPED = ("year", "milepost", "wheel_mm", "year_laid", "first_row")
 def cell_text(value: object, column: str = "") -> str:
     if not isinstance(value, Real) or isinstance(value, bool):
         return "" if value is None else str(value)
-    number = float(value)
+    number = float(value) + 0.0  # no negative zero
     if math.isnan(number):
         return "–"
     if column in _UNGROUPED:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -22,9 +23,7 @@ def map_tasks(
     """Apply `work` to each task, in order. `jobs=None` uses every core."""
     import joblib  # slow to load, and an answer from the cache has no tasks
 
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be at least 1, not {jobs}.")
-    workers = max(1, min(jobs or joblib.cpu_count(), len(tasks)))
+    workers = _workers(jobs, len(tasks))
     report = progress_listener.get() or (lambda *_: None)
     report(label, 0, len(tasks))
     results = []
@@ -35,6 +34,24 @@ def map_tasks(
         results.append(result)
         report(label, len(results), len(tasks))
     return results
+
+
+def map_threads(
+    work: Callable[[Task], Result], tasks: Sequence[Task], *, jobs: int | None
+) -> list[Result]:
+    """The same for brief array work that releases the interpreter, where a process is too slow."""
+    if (workers := _workers(jobs, len(tasks))) == 1:
+        return list(map(work, tasks))
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(work, tasks))
+
+
+def _workers(jobs: int | None, tasks: int) -> int:
+    import joblib
+
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}.")
+    return max(1, min(jobs or joblib.cpu_count(), tasks))
 
 
 def _keeping_warnings(

@@ -57,6 +57,7 @@ def test_stages_run_alone_and_agree_with_the_chain(command, segments, tmp_path):
         "fit/coefficients.csv",
         "validate/scores.csv",
         "predict/predictions.csv",
+        "predict/lines.csv",
     ):
         assert (tmp_path / name).read_text() == (tmp_path / "run" / name.split("/")[1]).read_text()
     summary = json.loads((tmp_path / "infer" / "summary.json").read_text())

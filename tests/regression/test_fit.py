@@ -113,7 +113,9 @@ def test_two_stage_is_least_squares_on_the_log_posterior_means():
     rows = count_table(600, seed=7)
     means = pd.DataFrame(design(rows)).groupby(rows.segment).mean()
     expected = np.linalg.lstsq(means, np.log(railrisk.infer(rows).rate_mean))[0]
-    assert railrisk.fit(rows).coefficients.estimate.to_numpy() == pytest.approx(expected)
+    assert railrisk.fit(rows, model="two-stage").coefficients.estimate.to_numpy() == pytest.approx(
+        expected
+    )
 
 
 def test_two_stage_recovers_the_truth_when_breaks_swamp_the_prior():
@@ -121,14 +123,18 @@ def test_two_stage_recovers_the_truth_when_breaks_swamp_the_prior():
     rows = rows.assign(mgt=11 + rows.mgt[::2].repeat(2).to_numpy(), length_mi=3.0)
     rows["service_failures"] = np.random.default_rng(8).poisson(3 * np.exp(0.5) * rows.mgt**0.6)
     fitted = railrisk.fit(
-        rows, covariates="log(mgt)", table="published", sampler=Sampler(prior_max=50, draws=30)
+        rows,
+        model="two-stage",
+        covariates="log(mgt)",
+        table="published",
+        sampler=Sampler(prior_max=50, draws=30),
     )
     assert fitted.coefficients.estimate.to_numpy() == pytest.approx([0.5, 0.6], abs=0.08)
 
 
 def test_two_stage_warns_when_the_prior_inflates_it():
     with pytest.warns(RailriskWarning, match="do not rely on its level"):
-        railrisk.fit(count_table(400, seed=9, intercept=-4))
+        railrisk.fit(count_table(400, seed=9, intercept=-4), model="two-stage")
 
 
 def test_a_version_1_model_predicts_through_the_simulator():

@@ -22,10 +22,10 @@ def validation(rows):
 def test_every_model_gets_the_same_folds_of_whole_segments(rows, validation):
     held = validation.predictions
     assert held.groupby("segment").fold.nunique().max() == 1
-    assert held.groupby(["model", "fold"]).size().tolist() == [len(rows) // 3] * 12
+    assert held.groupby(["model", "fold"]).size().tolist() == [len(rows) // 3] * 15
 
 
-@pytest.mark.parametrize("model", ["two-stage", "negbin"])
+@pytest.mark.parametrize("model", ["joint", "two-stage", "negbin"])
 def test_a_fold_is_predicted_by_a_fit_on_the_others(rows, validation, model):
     held = validation.predictions.query("fold == 2 and model == @model")
     inside = rows.segment.isin(held.segment)
@@ -63,7 +63,7 @@ def test_the_interval_on_a_difference_is_the_paired_one(validation):
     width = scores.log_score_diff_upper - scores.log_score_diff_lower
     assert width == pytest.approx(2 * 1.645 * gaps.sem(), rel=0.15)
     assert scores.log_score_diff_lower > 0
-    assert validation.winner in ("negbin", "zinb")
+    assert validation.winner in ("joint", "negbin", "zinb")
 
 
 def test_order_and_workers_change_nothing(rows, validation):
@@ -92,13 +92,15 @@ def test_a_split_that_leaves_nothing_is_refused(rows, options):
         railrisk.validate(rows, **options)
 
 
-def test_the_baseline_on_real_breaks_matches_a_plain_statsmodels_fit(real_data):
+def test_on_real_breaks_the_baseline_matches_statsmodels_and_the_joint_model_beats_it(real_data):
     import statsmodels.formula.api as smf
 
     path = real_data / "class1" / "segments.csv"
     rows = pd.read_csv(path)
     formula = "service_failures ~ np.log(mgt) + rail_weight_lb_yd + rail_age_yr"
     plain = smf.negativebinomial(formula, rows.query("year == 2011")).fit(disp=0, maxiter=500)
-    held = railrisk.validate(path, holdout_from=2012).predictions.query("model == 'negbin'")
+    found = railrisk.validate(path, holdout_from=2012)
+    held, scores = found.predictions.query("model == 'negbin'"), found.scores.set_index("model")
+    assert scores.deviance_diff_upper["joint"] < 0
     expected = plain.predict(rows.query("year == 2012").sort_values("segment"))
     assert held.expected_failures.to_numpy() == pytest.approx(expected.to_numpy(), rel=0.01)

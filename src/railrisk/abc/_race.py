@@ -145,6 +145,7 @@ def _follow(
                 hidden = rng.random() < factors[2]
                 due = 1 - (clock + now * tests[own, max(born, 0)]) % 1
                 year, month = born, int(12 * now)
+                snap = int(rng.random() * critical.shape[2])
                 while year < years:
                     row = max(year, 0)
                     kind, span = climate[own, row], (month + 1) / 12 - now
@@ -152,12 +153,12 @@ def _follow(
                     if tested:
                         span = due / tests[own, row]
                     load = speed * mgt[own, row] * span
-                    while load > 0 and size < critical[kind, month]:
+                    while load > 0 and size < critical[kind, month, snap]:
                         pace = step_mgt[kind, month, int(size)]
                         need = (int(size) + 1 - size) * pace
                         size = int(size) + 1.0 if load >= need else size + load / pace
                         load -= need
-                    if size >= critical[kind, month]:
+                    if size >= critical[kind, month, snap]:
                         broken[run, row, month] += year >= 0
                         break
                     if tested:
@@ -169,6 +170,6 @@ def _follow(
                     else:
                         due -= span * tests[own, row]
                         year, month = year + (month == 11), (month + 1) % 12
-                        now = month / 12
+                        now, snap = month / 12, int(rng.random() * critical.shape[2])
             clock += tests[own, max(born, 0)]
     return found, broken

@@ -16,6 +16,7 @@ import numpy as np
 from numba import njit
 from scipy import sparse
 
+from railrisk._seeds import stream
 from railrisk.fatigue._curves import Curve, nearest_rail
 from railrisk.fatigue._seasons import detection_chance, year_of
 from railrisk.records._case import RaceSettings
@@ -26,7 +27,7 @@ _LOG_SPEEDS = np.arange(np.log(0.1), np.log(20_000), _SPEED_STEP)  # MGT a year,
 # Rows are read off a lattice with these steps, which is fixed so that no row affects another.
 _MGT_STEP, _TESTS_STEP, _COLD_STEP_C = 0.1, np.log(2) / 4, 2.5
 _MGT_RANGE, _TESTS_RANGE, _COLD_RANGE_C = (0.02, 5000), (1 / 16, 512), (-40, 125)
-_BIRTHS, _PHASES = 48, 5
+_BIRTHS, _PHASES = 96, 3
 _MOST_YEARS = 200
 
 
@@ -146,28 +147,36 @@ def _fates(
 def _lives(
     curve: Curve, race: RaceSettings, below_neutral_c: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return _grown(*year_of(curve, race, below_neutral_c), np.exp(_LOG_SPEEDS))
+    step_mgt, critical = year_of(curve, race, below_neutral_c)
+    # One fixed run of weather, which each crack enters at another point.
+    weather = stream(0, "cold snaps").integers(critical.shape[1], size=10_007)
+    return _grown(step_mgt, critical, weather, np.exp(_LOG_SPEEDS))
 
 
 @njit(cache=True)
 def _grown(
-    step_mgt: np.ndarray, critical: np.ndarray, speeds: np.ndarray
+    step_mgt: np.ndarray, critical: np.ndarray, weather: np.ndarray, speeds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each speed and time of birth: the age at each size, and the age and month of the break."""
+    """For each speed and time of birth: the age at each size, and the age and month of the
+    break."""
     steps = step_mgt.shape[1]
     ages = np.full((len(speeds), _BIRTHS, steps + 1), np.inf)
     lives = np.full((len(speeds), _BIRTHS), float(_MOST_YEARS))
-    months = np.full((len(speeds), _BIRTHS), np.argmin(critical))
+    months = np.full((len(speeds), _BIRTHS), np.argmin(critical[:, 0]))
     for row in range(len(speeds)):
         for birth in range(_BIRTHS):
             # Each speed's births are staggered, so that blurring averages their error away.
             born = now = (birth + row * 0.618034 % 1) / _BIRTHS
             month, size = int(12 * now), 0.0
             ages[row, birth, 0] = 0.0
-            while size < critical[month % 12] and now - born < _MOST_YEARS:
+            while now - born < _MOST_YEARS:
+                snap = weather[(month + 37 * (row * _BIRTHS + birth)) % len(weather)]
+                limit = critical[month % 12, snap]
+                if size >= limit:
+                    break
                 step = int(size)
                 pace = step_mgt[month % 12, step] / speeds[row]
-                goal, left = min(step + 1.0, critical[month % 12]), (month + 1) / 12 - now
+                goal, left = min(step + 1.0, limit), (month + 1) / 12 - now
                 if (goal - size) * pace <= left:
                     now, size = now + (goal - size) * pace, goal
                 else:

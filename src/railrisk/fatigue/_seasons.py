@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtri
 
 from railrisk.fatigue._curves import Curve
 from railrisk.records._case import RaceSettings
 from railrisk.records._conditions import seasonal_change_c
+
+_SNAPS = 15
 
 
 def year_of(
@@ -14,10 +17,12 @@ def year_of(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each month, the MGT that each step of size takes, and the step at which the crack breaks.
 
-    It grows at the month's mean temperature, and breaks on its coldest night.
+    It grows at the month's mean temperature, and breaks on its coldest night. That varies
+    from year to year, so each month has several such steps, all as likely.
     """
     below = below_neutral_c - seasonal_change_c(race, np.arange(1, 13))
-    return curve.steps_at(below), curve.critical_step(below + race.cold_snap_c)
+    snaps = race.cold_snap_c + race.cold_snap_spread_c * ndtri((np.arange(_SNAPS) + 0.5) / _SNAPS)
+    return curve.steps_at(below), curve.critical_step(below[:, None] + snaps)
 
 
 def detection_chance(race: RaceSettings, head_area_pct: np.ndarray) -> np.ndarray:

@@ -140,6 +140,7 @@ class RaceSettings(Checked):
     seasonal_swing_c: Number = Field(default=11.0, ge=0, le=50)
     coldest_month: Number = Field(default=1.0, ge=0, le=13)
     cold_snap_c: Number = Field(default=15.0, ge=0, le=60)
+    cold_snap_spread_c: Number = Field(default=5.0, ge=0, le=30)
     growth_factor: Number = Field(default=1.0, ge=1e-6, le=1e3)
     growth_scatter: Number = Field(default=0.5, ge=0.01, le=5)
     hidden_share: Number = Field(default=0.02, ge=1e-6, le=0.99)

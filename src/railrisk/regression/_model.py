@@ -44,8 +44,8 @@ class GrowthRow(Checked):
 class Model(Checked):
     """What `fit` returns and `predict` takes. The terms give a log rate per mile-year.
 
-    That rate is of cracks for "joint" and "two-stage", and of failures otherwise. A "zinb" row has no
-    failures with probability `zero_share`, and that rate otherwise.
+    That rate is of cracks for "joint" and "two-stage", and of failures otherwise. A "zinb" row has
+    no failures with probability `zero_share`, and that rate otherwise.
     """
 
     format: Literal["railrisk-model"] = "railrisk-model"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -118,6 +118,8 @@ def compare(
     seed: int,
     jobs: int | None,
 ) -> Validation:
+    if given.mechanics and fold.max() > 1:  # the folds take the cores
+        given = replace(given, mechanics=replace(given.mechanics, jobs=1))
     work = partial(_held_out, ordered=ordered, fold=fold, given=given)
     parts = map_tasks(work, range(1, fold.max() + 1), jobs=jobs, label="Validating")
     predictions = {name: pd.concat(p[name] for p in parts).sort_index() for name in MODELS}

@@ -12,7 +12,7 @@ from matplotlib.tri import Triangulation
 from railrisk.fem._sif import MODE_COLUMNS, mode_extremes
 from railrisk.meshes._case import shapes_of
 from railrisk.records._case import Case
-from railrisk.report._page import COLOURS, Picture, Section, drawing, listing
+from railrisk.report._page import COLOURS, GREY, Picture, Section, drawing, listing
 
 _MODE_NAMES = ("K I, opening", "K II, sliding", "K III, tearing")
 # A ten-node tetrahedron as eight with four nodes.
@@ -116,5 +116,5 @@ def _intensity_picture(sif: pd.DataFrame) -> Picture:
         passing.set(xlabel="Wheel from the crack, m", title="As the wheel passes")
         passing.legend()
         for axes in (front, passing):
-            axes.axhline(0, color="#8794a1", linewidth=0.6)
+            axes.axhline(0, color=GREY, linewidth=0.6)
     return picture

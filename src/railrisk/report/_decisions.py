@@ -63,7 +63,7 @@ def schedule_sections(found: Schedule, target: float) -> list[Section]:
         f"mile-year. The target sets it on {counts.get('target', 0):,} of {len(lines):,} lines, "
         "and "
         f"the limit on time or tonnage on {counts.get('limit', 0):,}. On "
-        f"{counts.get('out of reach', 0):,}, no testing is enough, because of cracks that tests "
+        f"{counts.get('unreachable', 0):,}, no testing is enough, because of cracks that tests "
         "cannot find. The cautious interval keeps the line's true rate under the target with a "
         "chance of 95%. Intervals stop at four years."
     )

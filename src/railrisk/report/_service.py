@@ -11,7 +11,7 @@ from railrisk.fatigue._calibration import FittedLaw
 from railrisk.fatigue._grow import Life, assumptions, verdict
 from railrisk.meshes._case import shapes_of
 from railrisk.records._case import Case
-from railrisk.report._page import COLOURS, Picture, Section, drawing, listing
+from railrisk.report._page import COLOURS, GREY, Picture, Section, drawing, listing
 
 _SENSITIVITY_HEADS = {
     "input": "Input",
@@ -78,7 +78,7 @@ def _life_picture(case: Case, life: Life) -> Picture:
         head.set(xticks=(-40, 0, 40), yticks=(), xlabel="mm, gauge side right")
         head.spines["left"].set_visible(False)
         curve.plot(growth["mgt"], growth["head_area_pct"], marker="o", markevery=[len(growth) - 1])
-        curve.axhline(case.grow.detectable_pct, color="#8794a1", linestyle="--", label="Detectable")
+        curve.axhline(case.grow.detectable_pct, color=GREY, linestyle="--", label="Detectable")
         curve.set(xlabel="MGT", ylabel="Head area, %", ylim=(0, None))
         curve.legend(loc="upper left")
         for (end, name), colour in zip(

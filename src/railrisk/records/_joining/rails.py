@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from railrisk._units import DAYS_PER_YEAR
 from railrisk.records._joining import ranges
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.network import filled_along_track, filled_with_median
 from railrisk.records._joining.periods import Periods
-from railrisk.records._joining.tonnage import DAYS_PER_YEAR
 
 WEIGHT = "rail_weight_lb_yd"
 _SIDES = {"L": "left", "R": "right"}

@@ -7,11 +7,11 @@ expectation, which makes the totals sufficient.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from railrisk._parallel import map_threads
 from railrisk.regression._joint.factors import Values
 from railrisk.regression._joint.stretches import smooth, variances
 
@@ -30,7 +30,8 @@ def levels_for(counts: np.ndarray) -> int:
 
 @dataclass(frozen=True)
 class Levels:
-    """One effect in standard deviations: a level for the stretch, and about it the segment's own."""
+    """One effect in standard deviations: a level for the stretch, and about it the segment's
+    own."""
 
     own: np.ndarray
     shared_prior: np.ndarray
@@ -90,12 +91,11 @@ class Lattice:
         return np.concatenate([part.ravel() for part in parts])
 
     def log_likelihood(
-        self, totals: np.ndarray, gaps: np.ndarray
+        self, totals: np.ndarray, gaps: np.ndarray, jobs: int | None
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """For segments in order along their lines. Also its gradient by `totals` and by `flat`."""
-        height, by_total = 0.0, np.empty_like(totals)
-        by_flat = np.zeros(len(self.flat()))
-        for block in _blocks(gaps):
+
+        def of_block(block: slice) -> tuple[float, np.ndarray, np.ndarray]:
             own, log_scale = self._own_likelihoods(totals[block])
             chain = self._chain(gaps[block])
             halfway = self.breaks.own_given_shared @ own
@@ -104,16 +104,19 @@ class Lattice:
             )
             by_halfway = _times(by_evidence, self.cracks.own_given_shared)
             posterior = self._posterior(own, by_halfway)
-            by_total[block] = posterior @ self.per_total.T
             parts = (
                 totals[block].T @ posterior,
                 _flat(by_evidence).T @ _flat(halfway),
                 (by_halfway @ own.transpose(0, 2, 1)).sum(axis=0),
                 -(by_stay * chain[0] * np.log(chain[0] + 1e-300)).sum(axis=0),
             )
-            by_flat += np.concatenate([part.ravel() for part in parts])
-            height += log + log_scale
-        return height, by_total, by_flat
+            by_flat = np.concatenate([part.ravel() for part in parts])
+            return log + log_scale, posterior @ self.per_total.T, by_flat
+
+        heights, by_total, by_flat = zip(
+            *map_threads(of_block, _blocks(gaps), jobs=jobs), strict=True
+        )
+        return sum(heights), np.vstack(by_total), np.sum(by_flat, axis=0)
 
     def next_year(self, values: Values, record_years: float) -> tuple[np.ndarray, float]:
         """The break factor's mean in another year, and its squared coefficient of variation."""
@@ -186,8 +189,8 @@ def _normal(z: np.ndarray) -> np.ndarray:
     return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
-def _blocks(gaps: np.ndarray) -> Iterator[slice]:
+def _blocks(gaps: np.ndarray) -> list[slice]:
     """Whole runs of neighbours."""
     starts = np.flatnonzero(np.isinf(gaps))
     cuts = starts[np.unique(starts // _BLOCK, return_index=True)[1]]
-    return map(slice, cuts, [*cuts[1:], len(gaps)])
+    return list(map(slice, cuts, [*cuts[1:], len(gaps)]))

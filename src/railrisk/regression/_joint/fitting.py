@@ -40,15 +40,16 @@ _SAMPLE_SEGMENTS, _SAMPLE_RUN = 5000, 200
 
 @dataclass(frozen=True)
 class Mechanics:
-    """A case, with the growth curves of the rails that a table needs."""
+    """A case, with the growth curves of the rails that a table needs, and the cores to use."""
 
     case: Case
     curves: Mapping[str, Curve]
+    jobs: int | None
 
     @classmethod
     def of(cls, case: Case, ordered: pd.DataFrame, jobs: int | None) -> Mechanics:
         by_weight = "rail_weight_lb_yd" in known_columns(ordered)
-        return cls(case, rail_curves(case, by_weight=by_weight, jobs=jobs))
+        return cls(case, rail_curves(case, by_weight=by_weight, jobs=jobs), jobs)
 
     def years(self, ordered: pd.DataFrame, race: RaceSettings) -> Years:
         service = self.case.service
@@ -104,6 +105,7 @@ def fit_joint(ordered: pd.DataFrame, terms: Sequence[str], mechanics: Mechanics)
             priors(race),
             names,
             levels,
+            mechanics.jobs,
         )
 
     whole = posterior_of(np.ones(len(order), bool))

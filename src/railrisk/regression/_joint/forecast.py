@@ -113,7 +113,8 @@ class Forecast:
 
     @cached_property
     def effects(self) -> np.ndarray:
-        """For each row, the posterior means of the crack factor, the break factor and its square."""
+        """For each row, the posterior means of the crack factor, the break factor and its
+        square."""
         lasting, passing = self.next_year
         factors = np.array([self.lattice.crack_factor, lasting, lasting**2 * (1 + passing)])
         return np.asarray(self.lattice.means(*self._records, factors)[:, self.position])

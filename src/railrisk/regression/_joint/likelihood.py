@@ -42,6 +42,7 @@ class Posterior:
     priors: Mapping[str, Prior]
     names: Sequence[str]
     levels: int
+    jobs: int | None
 
     def split(self, place: np.ndarray) -> list[np.ndarray]:
         return np.split(place, np.cumsum([self.design.shape[1], len(self.share_columns)]))
@@ -80,7 +81,7 @@ class Posterior:
         values, (finds, breaks) = self.values(free), self.expected(place)
         year = self.exposure.years.of_row
         height, by_total, by_lattice = Lattice.of(values, self.levels).log_likelihood(
-            self.totals(finds, breaks), self.gaps
+            self.totals(finds, breaks), self.gaps, self.jobs
         )
         by_free = np.zeros(len(free))
         by_log_mean = []

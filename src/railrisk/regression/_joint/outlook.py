@@ -19,6 +19,8 @@ from railrisk.regression._joint.factors import physics_of
 from railrisk.regression._joint.forecast import Forecast
 from railrisk.regression._predict import ModelSource, joint_forecast
 
+_MOSTLY_HIDDEN = 0.75
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -39,7 +41,22 @@ class Outlook:
                 "assumed interval. Read intervals in proportion to the assumed one, not as days."
             )
         segment = forecast.exposure.years.segment
-        return cls(forecast, np.flatnonzero(np.diff(segment, append=-1)))
+        outlook = cls(forecast, np.flatnonzero(np.diff(segment, append=-1)))
+        breaks = outlook.segments["breaks"]
+        hidden = (
+            joint.values["hidden_share"]
+            * (breaks / outlook.share(outlook.race())).sum()
+            / breaks.sum()
+        )
+        if hidden > _MOSTLY_HIDDEN:
+            warn(
+                f"The model puts {hidden:.0%} of breaks down to cracks that no test finds, so "
+                "testing "
+                "matters little in it. Records that mix kinds of defect, or in which testing "
+                "hardly "
+                "varies, lead to this. It is no evidence that fewer tests are safe."
+            )
+        return outlook
 
     @cached_property
     def rows(self) -> np.ndarray:

@@ -19,7 +19,7 @@ _WELL_KNOWN = 0.1  # standard error of ln speed
 _FAR = 2.6  # standard errors
 
 
-def physics_draws(posterior: Posterior, peak: Peak) -> dict[str, list[float]]:
+def physics_draws(posterior: Posterior, peak: Peak) -> dict[str, tuple[float, ...]]:
     """Evenly spread over the posterior, or over the prior of a factor that was not fitted."""
     normal = norm.ppf(qmc.Sobol(len(PHYSICS), scramble=False).random(_DRAWS) + 0.5 / _DRAWS)
     known = [posterior.priors[name] for name in PHYSICS]
@@ -33,13 +33,14 @@ def physics_draws(posterior: Posterior, peak: Peak) -> dict[str, list[float]]:
         along = np.column_stack([np.interp(normal[:, 0], distances, ridge[:, n]) for n in own])
         free[:, fitted] = along + normal[:, fitted[1:]] @ root[:, 1:].T
     return {
-        name: [float(f"{prior.value(x):.6g}") for x in column]
+        name: tuple(float(f"{prior.value(x):.6g}") for x in column)
         for name, prior, column in zip(PHYSICS, known, free.T, strict=True)
     }
 
 
 def _profile(posterior: Posterior, peak: Peak, held: int) -> tuple[np.ndarray, np.ndarray]:
-    """The best places at other speeds, and how many standard errors' worth each is from the peak."""
+    """The best places at other speeds, and how many standard errors' worth each is from the
+    peak."""
     lean = peak.covariance[held] / peak.covariance[held, held]
     # With this covariance, no step moves the held parameter.
     others = peak.covariance - np.outer(lean, peak.covariance[held])

@@ -89,7 +89,8 @@ def verdict(found: Schedule) -> str:
 
 
 def _breaks_by_rate(outlook: Outlook, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At each of `_RATES`: each segment's breaks, and each line's in several draws of the physics."""
+    """At each of `_RATES`: each segment's breaks, and each line's in several draws of the
+    physics."""
     draws, before = outlook.draws[:_CAUTIOUS_DRAWS], outlook.race()
     now = outlook.segments["breaks"].to_numpy()
     cracks = [now / outlook.share(before, draw) for draw in (None, *draws)]
@@ -138,7 +139,7 @@ def _longest_intervals(
             "limit_days": allowed,
             "interval_days": np.minimum(longest, allowed),
             "set_by": np.select(
-                [np.isnan(longest), longest < allowed], ["out of reach", "target"], "limit"
+                [np.isnan(longest), longest < allowed], ["unreachable", "target"], "limit"
             ),
             "least_per_mile_year": curves[:, -1],
         }

@@ -52,8 +52,8 @@ class ShareTerm(Checked):
 
 
 class Joint(Checked):
-    """`covariance` is of the coefficients, the share terms, and the `fitted` factors on their priors'
-    scales. `record_years` is the mean length of the segments' records.
+    """`covariance` is of the coefficients, the share terms, and the `fitted` factors on their
+    priors' scales. `record_years` is the mean length of the segments' records.
 
     `case` holds the keys that were given, and `columns` the optional columns that were known.
     """

@@ -12,7 +12,7 @@ from numba import njit
 _FAST = {"reassoc", "contract", "arcp"}
 
 
-@njit(cache=True, fastmath=_FAST)
+@njit(cache=True, nogil=True, fastmath=_FAST)
 def _advance(
     state: np.ndarray, stay: np.ndarray, cracks: np.ndarray, breaks: np.ndarray, out: np.ndarray
 ) -> None:
@@ -31,7 +31,7 @@ def _advance(
             out[j, k] += fresh * (stay[0] * columns[k] + (1 - stay[0]) * total * cracks[k])
 
 
-@njit(cache=True, fastmath=_FAST)
+@njit(cache=True, nogil=True, fastmath=_FAST)
 def smooth(
     evidence: np.ndarray, stays: np.ndarray, cracks: np.ndarray, breaks: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
@@ -85,7 +85,7 @@ def smooth(
     return np.log(scales).sum(), ahead, by_stay
 
 
-@njit(cache=True, fastmath=_FAST)
+@njit(cache=True, nogil=True, fastmath=_FAST)
 def variances(
     evidence: np.ndarray,
     first: np.ndarray,

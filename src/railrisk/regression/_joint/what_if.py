@@ -165,7 +165,8 @@ def _answer(
 def _covariates_moved(
     outlook: Outlook, change: dict[str, float]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The change in each segment's terms, their slopes on ln breaks, and a root of the slopes' covariance.
+    """The change in each segment's terms, their slopes on ln breaks, and a root of the slopes'
+    covariance.
 
     Tests start no cracks, so a term in `tests` stays as it is.
     """
@@ -176,7 +177,8 @@ def _covariates_moved(
     moved = (forecast.design_of(rows) - forecast.design)[outlook.latest]
     if moved.any():
         warn_of_extrapolation(forecast.model, rows)
-    slopes = [term.estimate for term in (*forecast.model.terms, *forecast.joint.share_terms)]
+    slopes = [term.estimate for term in forecast.model.terms]
+    slopes += [share.estimate for share in forecast.joint.share_terms]
     spreads, axes = np.linalg.eigh(
         np.array(forecast.joint.covariance)[: len(slopes), : len(slopes)]
     )
