@@ -115,7 +115,7 @@ def without_own_history(past: pd.DataFrame, future: pd.DataFrame) -> np.ndarray:
     stored = model.joint.history.frame()
     for part in range(20):
         hidden = future["milepost"].to_numpy() % 20 == part
-        blank = stored.iloc[:, 2:].mul(~stored.index.isin(future["segment"][hidden]), axis=0)
+        blank = stored.iloc[:, 3:].mul(~stored.index.isin(future["segment"][hidden]), axis=0)
         record = model.joint.history.model_copy(update=blank.to_dict("list"))
         other = model.model_copy(
             update={"joint": model.joint.model_copy(update={"history": record})}

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from railrisk.fem import sif
     from railrisk.records import segments
     from railrisk.regression import fit, predict, schedule, validate, what_if
+    from railrisk.renewal import grinding, weibull
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "demo",
     "fit",
     "fit_law",
+    "grinding",
     "grow",
     "infer",
     "predict",
@@ -42,6 +44,7 @@ __all__ = [
     "sif",
     "table",
     "validate",
+    "weibull",
     "what_if",
 ]
 _HOMES = {
@@ -52,6 +55,7 @@ _HOMES = {
     "meshes": (),
     "records": ("segments",),
     "regression": ("fit", "predict", "schedule", "validate", "what_if"),
+    "renewal": ("grinding", "weibull"),
     "synthetic": (),
 }
 

@@ -12,6 +12,8 @@ def cell_text(value: object, column: str = "") -> str:
     number = float(value) + 0.0  # no negative zero
     if math.isnan(number):
         return "–"
+    if math.isinf(number):
+        return "∞" if number > 0 else "-∞"
     if column in _UNGROUPED:
         return f"{number:.8g}"
     if column == "p" and number < 0.001:

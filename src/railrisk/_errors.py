@@ -40,6 +40,17 @@ def prefixed_warnings(prefix: str) -> Iterator[None]:
         warnings.warn(f"{prefix}{record.message}", record.category, stacklevel=3)
 
 
+@contextmanager
+def blamed_on(source: str) -> Iterator[None]:
+    """Name the file in any complaint raised within that does not name it yet."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(source):
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all."""
     names = list(known)

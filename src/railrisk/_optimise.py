@@ -33,7 +33,7 @@ def climb(density: Density, start: np.ndarray, guess: np.ndarray | None = None) 
             place, height, slope = _quasi_newton(density, place, height, slope, covariance, _CLOSE)
             covariance, concave = _covariance(density, place, slope)
             if concave and slope @ covariance @ slope < 100 * _CLOSE:
-                return Peak(place, covariance, float(height))
+                return Peak(place + covariance @ slope, covariance, float(height))
     raise ComputationError("The fit found no maximum of its likelihood.")
 
 

@@ -122,7 +122,7 @@ def test_own_history_and_neighbours_each_sharpen_a_forecast(model, future):
 
 def test_counts_in_the_rows_to_predict_are_never_read_and_their_order_is_kept(model, future):
     plain = railrisk.predict(model, future.drop(columns=COUNTS))
-    turned = railrisk.predict(model, future.assign(service_failures=9, detected_defects=9)[::-1])
+    turned = railrisk.predict(model, future.assign(service_failures=9, detected_defects="?")[::-1])
     pd.testing.assert_frame_equal(turned[::-1].reset_index(drop=True), plain)
     alone = railrisk.predict(model, future[100:101])
     assert alone.expected_failures[0] == pytest.approx(plain.expected_failures[100])
@@ -163,6 +163,23 @@ def test_monthly_rows_calibrate_the_seasons_and_take_them_from_the_temperatures(
     assert fitted.joint.values["season_strength"] == pytest.approx(1, abs=0.25)
     checks = railrisk.regression.race_checks(fitted, rows).dropna()[-2:]
     assert checks.calibrated.to_numpy() == pytest.approx(checks.observed.to_numpy(), abs=7)
+
+
+def test_part_of_a_year_is_predicted_as_it_is_within_the_whole(small):
+    rows = by_month(small).assign(tests=lambda r: r.month.isin([4, 10]) * 1)
+    fitted = railrisk.fit(rows, covariates="")
+    whole = railrisk.predict(fitted, rows).expected_failures.to_numpy()
+    for part in (rows.month == 4, rows.month < 4):
+        assert railrisk.predict(fitted, rows[part]).expected_failures.to_numpy() == pytest.approx(
+            whole[part]
+        )
+    longer = pd.concat([rows, rows[rows.month == 1].assign(year=rows.year + 1)])
+    assert railrisk.schedule(fitted, longer).lines.days_now.to_numpy() == pytest.approx(365.25 / 2)
+
+
+def test_lines_are_those_of_the_rows_to_predict(model, future):
+    assert line_risk(model, future.assign(route="merged")).line.tolist() == ["merged"]
+    assert line_risk(model, future.drop(columns="route")).line.tolist() == sorted(set(future.route))
 
 
 def test_missing_columns_fall_back_to_stated_assumptions(small):

@@ -12,6 +12,7 @@ from railrisk.cli import (
     _demo,
     _fit,
     _fit_law,
+    _grinding,
     _grow,
     _infer,
     _predict,
@@ -21,6 +22,7 @@ from railrisk.cli import (
     _sif,
     _table,
     _validate,
+    _weibull,
     _what_if,
 )
 
@@ -47,6 +49,8 @@ for command in (
     _validate.validate,
     _what_if.what_if,
     _schedule.schedule,
+    _weibull.weibull,
+    _grinding.grinding,
 ):
     app.command()(command)
 

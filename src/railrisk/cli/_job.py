@@ -59,10 +59,21 @@ class Job:
     def segments(self, path: Path, *, counts: bool = True) -> pd.DataFrame:
         from railrisk.records import read_segments
 
-        rows = read_segments(path, counts=counts, **self.reading())
+        return self.noted(path, read_segments(path, counts=counts, **self.reading()))
+
+    def intervals(self, path: Path, *, counts: bool = True) -> pd.DataFrame:
+        from railrisk.records import read_intervals
+
+        return self.noted(path, read_intervals(path, counts=counts, **self.reading()))
+
+    def noted(self, path: Path, rows: pd.DataFrame) -> pd.DataFrame:
         self.inputs.append(path)
         self.synthetic = bool(rows["segment"].str.startswith("synthetic-").all())
         return rows
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of these options that have a value."""
+        return {name: self.options[name] for name in names if self.options.get(name) is not None}
 
     def case(self, path: Path | None, **changes: dict[str, Any]) -> Case:
         from railrisk.records import read_case
@@ -93,8 +104,7 @@ class Job:
     def sampler(self) -> Sampler:
         from railrisk.abc import Sampler
 
-        given = {key: self.options.get(key) for key in asdict(Sampler())}
-        sampler = Sampler(**{key: value for key, value in given.items() if value is not None})
+        sampler = Sampler(**self.given(*asdict(Sampler())))
         self.settings |= asdict(sampler)
         return sampler
 

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 Segments = Annotated[Path, Argument(help="Segment table: CSV, TSV, xlsx, xls or Parquet.")]
+Intervals = Annotated[Path, Argument(help="Interval table: defects against cumulative MGT.")]
 CaseFile = Annotated[Path | None, Argument(help="Case file (TOML). Every key has a default.")]
 ModelFile = Annotated[Path, Argument(help="The model.json that fit wrote.")]
 

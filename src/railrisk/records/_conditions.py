@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 
+from railrisk._errors import warn
 from railrisk._units import DAYS_PER_YEAR
 from railrisk.records._case import RaceSettings
 from railrisk.records._segments import as_table, period_years
@@ -21,6 +23,7 @@ RANGES = {
     "rail_weight_lb_yd": (20, 200),
     "milepost": (-1e6, 1e6),
 }
+_WHOLE_YEAR = 0.9
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Years:
     first_row: np.ndarray
     segment: np.ndarray
     conditions: Conditions
+    tests: np.ndarray  # a year, and unlike those of `conditions` they may be 0
     # Of each row: the years' worth of testing in it, which is 0 in a year with no test.
     tested_years: np.ndarray
 
@@ -58,24 +62,16 @@ class Years:
 
 def optional_numbers(rows: pd.DataFrame, column: str) -> np.ndarray:
     """A column of `RANGES`. It is NaN where blank or absent, and anything else must be possible."""
-    if column not in rows:
-        return np.full(len(rows), np.nan)
-    table, (low, high) = as_table(rows), RANGES[column]
-    values = table.numbers(column)
-    unknown = np.isnan(values)
-    if unknown.any():
-        table.require(~unknown | table.blank(column), column, "is neither a number nor blank")
-    table.require(
-        ~((values < low) | (values > high)), column, f"is not from {low:,g} to {high:,.0f}"
-    )
-    if column == "detected_defects":
-        table.require(unknown | (values % 1 == 0), column, "is not a whole number")
+    table = as_table(rows)
+    values = table.numbers_or_blanks(column, *RANGES[column])
+    if column == "detected_defects" and column in table:
+        table.require(~(values % 1 > 0), column, "is not a whole number")
         table.require(~np.isin(values, PLACEHOLDERS), column, "looks like a placeholder")
     return values
 
 
-def known_columns(rows: pd.DataFrame) -> tuple[str, ...]:
-    return tuple(name for name in RANGES if not np.isnan(optional_numbers(rows, name)).all())
+def known_columns(rows: pd.DataFrame, among: Iterable[str] = RANGES) -> tuple[str, ...]:
+    return tuple(name for name in among if not np.isnan(optional_numbers(rows, name)).all())
 
 
 def seasonal_change_c(race: RaceSettings, month: np.ndarray) -> np.ndarray:
@@ -108,9 +104,16 @@ def with_measured_seasons(ordered: pd.DataFrame, race: RaceSettings) -> RaceSett
 
 
 def years_of(
-    ordered: pd.DataFrame, race: RaceSettings, temperature_c: float, neutral_temperature_c: float
+    ordered: pd.DataFrame,
+    race: RaceSettings,
+    temperature_c: float,
+    neutral_temperature_c: float,
+    usual_tests: pd.Series | None = None,
 ) -> Years:
-    """A blank takes the segment's own mean, and failing that the assumption given here."""
+    """A blank takes the segment's own mean, and failing that the assumption given here.
+
+    `usual_tests`, by segment, serves a part year where the table has no whole one.
+    """
     new_segment = ~ordered["segment"].duplicated().to_numpy()
     new_year = new_segment | (ordered["year"].diff() != 0).to_numpy()
     of_row, segment = np.cumsum(new_year) - 1, np.cumsum(new_segment) - 1
@@ -132,11 +135,25 @@ def years_of(
 
     annual_mgt = means(ordered["mgt"].to_numpy() / period)[0]
     rates = optional_numbers(ordered, "tests") / period
-    tests = filled(rates, tests_a_year(annual_mgt, race.interval_days, race.interval_mgt))
+    counted = filled(rates, tests_a_year(annual_mgt, race.interval_days, race.interval_mgt))
+    # Part of a year may hold all of its tests or none, so a whole year gives the rate.
+    part = (np.bincount(of_row, period) < _WHOLE_YEAR) & ~np.isnan(means(rates)[0])
+    whole = pd.Series(np.where(part, np.nan, counted)).groupby(segment[first_row])
+    record = np.bincount(segment, period)[segment[first_row]]
+    tests = whole.ffill().fillna(whole.bfill())
+    tests = tests.fillna(pd.Series(np.where(record >= _WHOLE_YEAR, means(rates)[1], np.nan)))
+    if usual_tests is not None:
+        tests = tests.fillna(
+            pd.Series(usual_tests.reindex(ordered["segment"].iloc[first_row]).to_numpy())
+        )
+    if short := tests.isna().sum():
+        warn(
+            f"{short:,} segments have under a year of rows, so their rate of tests may be far off."
+        )
+    tests = tests.fillna(pd.Series(counted)).to_numpy()
     # A year with no test lies in a gap of two years at least, not in one without end.
-    longest = 1 + np.bincount(segment, period)[segment[first_row]]
     annual_tests = np.where(
-        tests > 0, tests, np.minimum(np.fmax(means(rates)[1], 1 / longest), 0.5)
+        tests > 0, tests, np.minimum(np.fmax(means(rates)[1], 1 / (1 + record)), 0.5)
     )
     temperature = optional_numbers(ordered, "temperature_c")
     if "month" in ordered:
@@ -148,4 +165,5 @@ def years_of(
         filled(optional_numbers(ordered, "neutral_temperature_c"), neutral_temperature_c),
         filled(optional_numbers(ordered, "rail_weight_lb_yd"), np.nan),
     )
-    return Years(of_row, first_row, segment[first_row], conditions, period * (tests > 0)[of_row])
+    tested_years = period * (counted / annual_tests)[of_row]
+    return Years(of_row, first_row, segment[first_row], conditions, tests, tested_years)

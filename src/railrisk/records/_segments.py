@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
-from railrisk._units import KM_PER_MILE
+from railrisk.records._columns import MAX_ANNUAL_MGT, completed, length_mi, segment_names
 from railrisk.records._dates import read_months
 from railrisk.records._reader import Source, read_table
-from railrisk.records._table import YES_NO, Table
+from railrisk.records._table import Table
 
 _TEXT = ("segment", "route", "track", "estimated")
 _KNOWN = (
@@ -18,8 +17,6 @@ _KNOWN = (
     *("curvature_deg", "grade_pct", "geometry_defects", "grinding", "temperature_c"),
     *("period_fraction", "neutral_temperature_c"),
 )
-# Well above the busiest track there is, so more is a slip of unit.
-MAX_ANNUAL_MGT = 1000
 _MAX_COUNT = 1_000_000
 
 
@@ -47,7 +44,7 @@ def read_segments(
         sheet=sheet,
     )
     columns = _keys(table)
-    columns["length_mi"] = _length_mi(table)
+    columns["length_mi"] = length_mi(table)
     columns["mgt"] = table.required_numbers("mgt")
     table.require(columns["mgt"] >= 0, "mgt", "is negative")
     table.require(
@@ -65,12 +62,7 @@ def read_segments(
         table.require(failures >= 0, "service_failures", "is negative")
         table.require(failures < _MAX_COUNT, "service_failures", "is too large to be a count")
         columns["service_failures"] = failures.astype(int)
-    for name in table.frame.columns:
-        if name not in columns:
-            columns[name] = table.text(name).to_numpy() if name in _TEXT else _optional(table, name)
-    segments = pd.DataFrame(columns, index=table.frame.index)
-    segments.attrs["source"] = table.source
-    return segments
+    return completed(table, columns, _TEXT)
 
 
 def as_table(segments: pd.DataFrame) -> Table:
@@ -101,8 +93,7 @@ def in_order(segments: pd.DataFrame) -> pd.DataFrame:
 
 
 def _keys(table: Table) -> dict[str, np.ndarray]:
-    keys = {"segment": table.text(table.find("segment")).to_numpy()}
-    table.require(keys["segment"] != "", "segment", "should name a segment")
+    keys = {"segment": segment_names(table)}
     year = table.required_numbers("year", whole=True)
     table.require((year >= 1800) & (year <= 2300), "year", "is not a four-digit year")
     keys["year"] = year.astype(int)
@@ -117,28 +108,3 @@ def _keys(table: Table) -> dict[str, np.ndarray]:
         period = "month" if "month" in table else "year"
         table.refuse(repeats, "segment", f"already has a row for this {period}, row {first}")
     return keys
-
-
-def _length_mi(table: Table) -> np.ndarray:
-    lengths = []
-    for column, per_mile in (("length_mi", 1.0), ("length_km", KM_PER_MILE)):
-        if column in table:
-            lengths.append(table.required_numbers(column) / per_mile)
-            table.require(lengths[-1] > 0, column, "is not a positive length")
-            table.require(lengths[-1] < 1e6, column, "is longer than any railroad")
-    if not lengths:
-        raise InputError(f"{table.source}: there is no column 'length_mi' or 'length_km'.")
-    agree = np.isclose(lengths[0], lengths[-1], rtol=0.01, atol=0.01)
-    table.require(agree, "length_km", "disagrees with length_mi")
-    return lengths[0]
-
-
-def _optional(table: Table, name: str) -> np.ndarray:
-    """Numbers where there are numbers. Other cells stay as typed, and fail only if used."""
-    values = table.numbers(name)
-    if not np.isnan(values).any():
-        return values
-    text = table.text(name)
-    values = np.where(np.isnan(values), text.str.lower().map(YES_NO).to_numpy(float), values)
-    unread = np.isnan(values) & ~table.blank(name)
-    return np.where(unread, text.to_numpy(), values.astype(object)) if unread.any() else values

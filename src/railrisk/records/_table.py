@@ -105,6 +105,18 @@ class Table:
             self.require(values % 1 == 0, column, "is not a whole number")
         return values
 
+    def numbers_or_blanks(self, column: str, low: float, high: float) -> np.ndarray:
+        """An optional column: NaN where it is blank or absent, and otherwise within the range."""
+        if column not in self:
+            return np.full(len(self.frame), np.nan)
+        values = self.numbers(column)
+        if (unknown := np.isnan(values)).any():
+            self.require(~unknown | self.blank(column), column, "is neither a number nor blank")
+        self.require(
+            ~((values < low) | (values > high)), column, f"is not from {low:,.10g} to {high:,.10g}"
+        )
+        return values
+
     def _readings(self, column: str) -> dict[str, np.ndarray]:
         cells = self.frame[column]
         if not isinstance(cells.dtype, pd.StringDtype):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from railrisk._errors import InputError, suggestion, warn
+from railrisk._errors import InputError, blamed_on, suggestion, warn
 from railrisk.abc._infer import Sampler, infer, require_published_simulator
 from railrisk.fatigue._lookup import read_growth_table
 from railrisk.records._case import CaseSource, read_case
@@ -86,8 +86,7 @@ def fit_ordered(name: str, ordered: pd.DataFrame, given: Ingredients) -> Model:
     terms = given.terms
     values, counts = term_values(ordered, terms), ordered["service_failures"].to_numpy()
     extras: dict[str, Any]
-    source = ordered.attrs["source"]
-    try:
+    with blamed_on(ordered.attrs["source"]):
         if name == "joint":
             assert given.mechanics is not None
             fitted = fit_joint(ordered, terms, given.mechanics)
@@ -105,10 +104,6 @@ def fit_ordered(name: str, ordered: pd.DataFrame, given: Ingredients) -> Model:
             extras = {
                 key: getattr(found, key) for key in ("dispersion", "zero_share", "log_likelihood")
             }
-    except InputError as error:
-        if str(error).startswith(source):
-            raise
-        raise InputError(f"{source}: {error}") from None
     coefficients = {
         "term": ["intercept", *terms],
         "estimate": estimates,

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import pandas as pd
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from railrisk._errors import InputError, warn
 from railrisk.fatigue._law import law_of
 from railrisk.fatigue._table import computed_table, published_table
 from railrisk.records._case import Case
-from railrisk.report._page import Block, Picture, Section, drawing, listing
+from railrisk.report._page import Block, Picture, Section, drawing, listing, log_axis
 
 _HEADS = {
     "size_mm": "Width, mm",
@@ -105,8 +104,7 @@ def _picture(tables: dict[str, pd.DataFrame]) -> Picture:
             intensity.plot(table["size_mm"], table["delta_k_mpa_sqrt_m"], marker="o", **style)
             life.plot(table["size_mm"], table["mgt"], marker="o", label=name, **style)
         intensity.set(xlabel="Crack width, mm", ylabel="ΔK, MPa√m", ylim=(0, None))
-        life.set(xlabel="Crack width, mm", ylabel="MGT to failure", yscale="log")
-        life.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.8g}"))
-        life.yaxis.set_minor_formatter(NullFormatter())
+        life.set(xlabel="Crack width, mm", ylabel="MGT to failure")
+        log_axis(life, "y")
         life.figure.legend(loc="outside upper center", ncols=len(tables))
     return picture

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from jinja2 import Environment, PackageLoader
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from railrisk import __version__
 from railrisk._display import cell_text
@@ -82,6 +84,18 @@ def drawing(
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     picture.png = base64.b64encode(buffer.getvalue()).decode()
+
+
+def log_axis(axes: Any, which: str) -> None:
+    """Logarithmic, with plain numbers: the style turns off mathematical text."""
+    for name in which:
+        getattr(axes, f"set_{name}scale")("log")
+        axis = getattr(axes, f"{name}axis")
+        decades = abs(math.log10(axis.get_view_interval()[1] / axis.get_view_interval()[0]))
+        steps = LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,))
+        axis.set_major_locator(MaxNLocator(5) if decades < 0.7 else steps)
+        axis.set_major_formatter("{x:,.7g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def intervals(axes: Any, names: Sequence[str], middle: Any, lower: Any, upper: Any) -> None:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from matplotlib.patches import Ellipse
-from matplotlib.ticker import FuncFormatter
 
 from railrisk.fatigue._calibration import FittedLaw
 from railrisk.fatigue._grow import Life, assumptions, verdict
 from railrisk.meshes._case import shapes_of
 from railrisk.records._case import Case
-from railrisk.report._page import COLOURS, GREY, Picture, Section, drawing, listing
+from railrisk.report._page import COLOURS, GREY, Picture, Section, drawing, listing, log_axis
 
 _SENSITIVITY_HEADS = {
     "input": "Input",
@@ -97,13 +96,11 @@ def law_section(law: FittedLaw, summary: pd.DataFrame) -> Section:
     picture = Picture("Left: growth rates and the median law. Right: each specimen's C.")
     delta_k = law.steps["delta_k_mpa_sqrt_m"]
     with drawing(picture, 3.8, (1.4, 1)) as (rates, spread):
-        rates.loglog(delta_k, law.steps["mm_per_cycle"], ".", alpha=0.4)
+        rates.plot(delta_k, law.steps["mm_per_cycle"], ".", alpha=0.4)
         ends = np.array([delta_k.min(), delta_k.max()])
         rates.plot(ends, law.paris_c_mm_per_cycle * ends**law.paris_m, color=COLOURS[1])
         rates.set(xlabel="ΔK, MPa√m", ylabel="Growth, mm a cycle")
-        plain = FuncFormatter(lambda value, _: f"{value:g}")
-        rates.xaxis.set(major_formatter=plain, minor_formatter=plain)
-        rates.yaxis.set(major_formatter=plain, minor_formatter=FuncFormatter(lambda *_: ""))
+        log_axis(rates, "xy")
         spread.hist(law.specimens["paris_c_mm_per_cycle"] / law.paris_c_mm_per_cycle, 15)
         spread.set(xlabel="C over its median", ylabel="Specimens")
     return Section(

@@ -74,6 +74,12 @@ def interval_table(
         "laid_estimated": lives["laid_estimated"].to_numpy(np.int8)[which],
         "relay": lives["relay"].to_numpy(np.int8)[which],
         "track_segment": pd.Categorical.from_codes(on[which], segments["segment"]),
+        "in_service": (lives["until"].to_numpy() >= stop).astype(np.int8)[which],
+        **{
+            name: segments[name].astype("category").array.take(on[which])
+            for name in ("route", "track")
+        },
+        "milepost": segments["milepost"].to_numpy()[on[which]],
     }
     if depths is not None:
         ground = np.bincount(depths["on"], depths["depth_mm"], len(segments))

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from railrisk._errors import InputError, suggestion
+from railrisk.records._columns import MAX_ANNUAL_MGT
 from railrisk.records._documents import read_toml
-from railrisk.records._segments import MAX_ANNUAL_MGT
 from railrisk.records._table import squash
 
 

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError, some, warn
+from railrisk.records._columns import MAX_ANNUAL_MGT
 from railrisk.records._joining.cells import UNKNOWN_SIDE, clean_text, clean_values, fingerprint
 from railrisk.records._joining.layouts import LAYOUTS, REQUIRED, ColumnMap, Field
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._reader import Source, read_table
-from railrisk.records._segments import MAX_ANNUAL_MGT
 from railrisk.records._table import Table, squash
 
 Sources: TypeAlias = Source | Sequence[Source] | None

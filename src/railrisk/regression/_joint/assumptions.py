@@ -52,7 +52,7 @@ def warn_of_assumptions(joint: Joint, ordered: pd.DataFrame) -> None:
 
 def warn_of_other_columns(joint: Joint, segments: pd.DataFrame) -> None:
     """A forecast on other assumptions than the fit's is off by what the fit absorbed."""
-    given = known_columns(segments)
+    given = known_columns(segments, _RACE_COLUMNS)
     for column in _RACE_COLUMNS:
         if column in joint.columns and column not in given:
             warn(
@@ -72,12 +72,11 @@ def warn_of_other_columns(joint: Joint, segments: pd.DataFrame) -> None:
 
 
 def _fallback(joint: Joint, column: str) -> str:
-    race = joint.race
+    race, rail = joint.race, "132RE" if len(joint.curves) > 1 else next(iter(joint.curves))
     return {
         "tests": f"track is tested every {race.interval_days:g} days or {race.interval_mgt:g} MGT, "
         "whichever is sooner",
         "temperature_c": f"the mean temperature is {joint.temperature_c:g} °C",
         "neutral_temperature_c": f"the neutral temperature is {joint.neutral_temperature_c:g} °C",
-        "rail_weight_lb_yd": "the rail is "
-        "{'132RE' if len(joint.curves) > 1 else [*joint.curves][0]}",
+        "rail_weight_lb_yd": f"the rail is {rail}",
     }[column]

@@ -42,11 +42,16 @@ class Exposure:
 def yearly_terms(ordered: pd.DataFrame, years: Years, terms: Sequence[str]) -> np.ndarray:
     """Cracks take years to grow, so a month's own covariates do not set its counts."""
     values = term_values(ordered, terms)
-    if "month" not in ordered or not terms:
-        return values[years.first_row]
-    if not np.isnan(optional_numbers(ordered, "temperature_c")).any():
-        # A part year would otherwise take its season for its climate.
-        climate = years.conditions.temperature_c[years.of_row]
-        values = term_values(ordered.assign(temperature_c=climate), terms)
     period = period_years(ordered)
+    if (period == 1).all() or not terms:
+        return values[years.first_row]
+    # A part year would otherwise take its season for its climate, and its own tests for the rule.
+    steady = {
+        "temperature_c": years.conditions.temperature_c[years.of_row],
+        "tests": years.tests[years.of_row] * period,
+    }
+    known = {
+        name: steady[name] for name in steady if not np.isnan(optional_numbers(ordered, name)).any()
+    }
+    values = term_values(ordered.assign(**known), terms)
     return np.column_stack([years.total(v * period) / years.total(period) for v in values.T])

@@ -49,7 +49,14 @@ class Mechanics:
     @classmethod
     def of(cls, case: Case, ordered: pd.DataFrame, jobs: int | None) -> Mechanics:
         by_weight = "rail_weight_lb_yd" in known_columns(ordered)
-        return cls(case, rail_curves(case, by_weight=by_weight, jobs=jobs), jobs)
+        curves = rail_curves(case, by_weight=by_weight, jobs=jobs)
+        if case.race.found_from_pct >= (largest := min(c.critical_pct[0] for c in curves.values())):
+            raise InputError(
+                f"Cracks in this case break by {largest:.3g}% of the head, so with found_from_pct "
+                "= "
+                f"{case.race.found_from_pct:g} no test could find one."
+            )
+        return cls(case, curves, jobs)
 
     def years(self, ordered: pd.DataFrame, race: RaceSettings) -> Years:
         service = self.case.service
@@ -123,6 +130,7 @@ def fit_joint(ordered: pd.DataFrame, terms: Sequence[str], mechanics: Mechanics)
     estimates, tilts, free = whole.split(back @ peak.place)
     centres = -design.to_own_units[0, share_columns] / scale
     totals = whole.totals(*whole.expected(peak.place))
+    places["annual_tests"] = pd.Series(years.tests).groupby(years.segment).last().to_numpy()
     history = places.iloc[order].assign(**dict(zip(TOTALS, totals.T, strict=True))).reset_index()
     history["middle_mi"] = (
         history["middle_mi"].astype(object).where(history["middle_mi"].notna(), None)

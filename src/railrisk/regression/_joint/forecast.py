@@ -42,7 +42,11 @@ class Forecast:
     @cached_property
     def exposure(self) -> Exposure:
         joint = self.joint
-        years = years_of(self.ordered, joint.race, joint.temperature_c, joint.neutral_temperature_c)
+        usual = pd.Series(joint.history.annual_tests, joint.history.segment)
+        climate = joint.temperature_c, joint.neutral_temperature_c
+        years = years_of(
+            self.ordered, joint.race, *climate, usual if "tests" in joint.columns else None
+        )
         return Exposure.of(self.ordered, years)
 
     @cached_property
@@ -88,8 +92,14 @@ class Forecast:
 
     @cached_property
     def network(self) -> pd.DataFrame:
-        """The fitted segments and the new ones, along their lines."""
+        """The fitted segments and the new ones, along their lines. The table's places come
+        first."""
         known, given = self.joint.history.frame(), places_of(self.ordered)
+        placed = given[given.index.isin(known.index) & (given["line"] != "")]
+        stayed = known.loc[placed.index, "middle_mi"].where(
+            known["line"].loc[placed.index] == placed["line"]
+        )
+        known.loc[placed.index, ["line", "middle_mi"]] = placed.fillna({"middle_mi": stayed})
         new = given[~given.index.isin(known.index)].assign(**dict.fromkeys(TOTALS, 0.0))
         every = pd.concat([known, new]) if len(new) else known
         order, gaps = along_lines(every[["line", "middle_mi"]])

@@ -60,7 +60,7 @@ def schedule(
     now = outlook.conditions
     rows = outlook.segments.assign(
         tests=now.annual_tests,
-        least=tests_a_year(now.annual_mgt, max_days, max_mgt),
+        least=np.maximum(tests_a_year(now.annual_mgt, max_days, max_mgt), _RATES[0]),
         mgt=now.annual_mgt,
     )
     needed, today = rows["least"] @ rows["length_mi"], rows["tests"] @ rows["length_mi"]

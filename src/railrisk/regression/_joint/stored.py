@@ -22,11 +22,13 @@ _IDENTIFIED = 0.5
 
 
 class History(Checked):
-    """Each segment's place and totals, beside those of a typical segment in its conditions."""
+    """Each segment's place, latest rate of tests, and totals, beside those of a typical segment in
+    its conditions."""
 
     segment: tuple[str, ...]
     line: tuple[str, ...]
     middle_mi: tuple[float | None, ...]
+    annual_tests: _Totals
     detected: _Totals
     typical_detected: _Totals
     broken: _Totals

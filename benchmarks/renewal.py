@@ -1,0 +1,150 @@
+"""Weibull forecasts and grinding. Run: python -m benchmarks.renewal STUDY... [FOLDER]
+
+The studies are simulated, groups, speed, and backtest, which needs the Class I records' FOLDER.
+"""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import xlogy
+
+import railrisk
+from benchmarks.measure import report
+from railrisk._parallel import map_tasks
+from railrisk.renewal._power_law import RAILS_PER_MILE
+from railrisk.synthetic import ground_sections, rail_histories
+from railrisk.synthetic._intervals import TRUE_GRINDING, TRUE_SHAPE
+
+
+def _forecast_trial(seed: int) -> dict[str, float]:
+    warnings.simplefilter("ignore", railrisk.RailriskWarning)
+    rows = rail_histories(segments=2000, years=11, seed=seed)
+    future = rows.groupby("segment").tail(1)
+    shape, scale, annual, seen = (
+        future[["true_shape", "true_scale_mgt", "annual_mgt", "defects"]].to_numpy().T
+    )
+    low, high = (future[end].to_numpy() / scale for end in ("mgt_from", "mgt_to"))
+    mean = 2 * RAILS_PER_MILE * future["length_mi"].to_numpy() * (high**shape - low**shape)
+    reached = scale * (5 * scale / (2 * RAILS_PER_MILE * annual * shape)) ** (1 / (shape - 1))
+    found = {}
+    for method in ("pooled", "bootstrap"):
+        fit = railrisk.weibull(rows.drop(future.index), method=method, seed=seed, jobs=1)
+        table, misses = fit.forecasts, fit.forecasts["next_year_defects"] - seen
+        found |= {
+            f"{method} median shape": table["shape"].median(),
+            f"{method} MAE": misses.abs().mean(),
+            f"{method} RMSE": np.sqrt((misses**2).mean()),
+            f"{method} 80% threshold": (
+                (table["threshold_mgt_p10"] <= reached) & (reached <= table["threshold_mgt_p90"])
+            ).mean(),
+        }
+        for name, truth in (("shape", shape), ("scale", scale), ("next_year", mean)):
+            found[f"{method} 90% {name}"] = (
+                (table[f"{name}_lower"] <= truth) & (truth <= table[f"{name}_upper"])
+            ).mean()
+        if fit.parameters is not None:
+            found["pool's 90% shape"] = (
+                fit.parameters["lower"][0] <= TRUE_SHAPE <= fit.parameters["upper"][0]
+            )
+    return found
+
+
+def simulated() -> None:
+    print(pd.DataFrame(map_tasks(_forecast_trial, range(40), jobs=None, label="")).mean().round(3))
+
+
+def _grinding_trial(seed: int) -> dict[str, float]:
+    warnings.simplefilter("ignore", railrisk.RailriskWarning)
+    rows = ground_sections(seed=seed)
+    found = railrisk.grinding(rows, seed=seed, jobs=1)
+    terms, groups = found.coefficients.set_index("term"), found.groups.set_index("groups")
+    return {
+        **terms["estimate"],
+        "90% cover": pd.Series(TRUE_GRINDING).between(terms["lower"], terms["upper"]).mean(),
+        "three main groups": groups["probability_main"].idxmax() == 3,
+        "sections placed": (
+            found.sections["group"] == rows.groupby("segment")["true_group"].first().to_numpy()
+        ).mean(),
+        "least ESS": terms["ess"].min(),
+        "most R-hat": terms["r_hat"].max(),
+    }
+
+
+def groups() -> None:
+    trials = pd.DataFrame(map_tasks(_grinding_trial, range(20), jobs=None, label="")).astype(float)
+    print(trials.agg(["mean", "min", "max"]).T.round(3))
+
+
+def speed() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "synthetic.csv")
+        rail_histories(segments=200_000).to_csv(path, index=False)
+        for method in ("pooled", "bootstrap"):
+            report(
+                f"`weibull --method {method}`, 200,000 segments of ten years",
+                "weibull",
+                path,
+                "--method",
+                method,
+            )
+        for sections in (132, 5000):
+            ground_sections(sections=sections).to_csv(path, index=False)
+            report(f"`grinding`, all four forms, {sections:,} sections", "grinding", path)
+
+
+def backtest() -> None:
+    """Fit to the end of 2011 and forecast 2012, under several guesses at the early tonnage."""
+    folder = Path(sys.argv[-1])
+    for length_mi, growth_pct in ((1, 2), (10, 0), (10, 2), (10, 5)):
+        rows = railrisk.segments(
+            defects=folder / "defects.csv", monthly=True, length_mi=length_mi, growth_pct=growth_pct
+        ).intervals
+        rows = rows[
+            (rows["in_service"] == 1)
+            & (rows.groupby("segment", observed=True)["defects"].transform("size") == 28)
+        ]
+        future = rows.groupby("segment", observed=True).tail(12)
+        past = rows.drop(future.index)
+        # Track is in the records only for its defects, so 2012's may not be what brings it in.
+        past = past[past.groupby("segment", observed=True)["defects"].transform("sum") > 0]
+        before = (
+            past.astype({"segment": str})
+            .groupby("segment")
+            .agg({"defects": "sum", "length_mi": "last"})
+        )
+        seen = (
+            future.astype({"segment": str})
+            .groupby("segment")["defects"]
+            .sum()[before.index]
+            .to_numpy()
+        )
+        print(
+            f"{length_mi}-mile segments, {growth_pct}% growth: {len(before):,} with {seen.sum():,} "
+            "defects in 2012"
+        )
+        forecasts = {"own past rate": (before["defects"].to_numpy() * 12 / 16, np.nan, np.nan)}
+        for method in ("pooled", "bootstrap"):
+            table = railrisk.weibull(past, method=method).forecasts
+            reached = (table["threshold_years_p50"] <= 10).mean()
+            forecasts[method] = (
+                table["next_year_defects"].to_numpy(),
+                table["shape"].median(),
+                reached,
+            )
+        for name, (mean, shape, reached) in forecasts.items():
+            deviance = 2 * (xlogy(seen, seen / mean) - seen + mean).mean()
+            print(
+                f"| {name} | {shape:.2f} | {mean.sum():,.0f} | {np.abs(seen - mean).mean():.2f} | "
+                f"{deviance:.2f} | {reached:.0%} |"
+            )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", railrisk.RailriskWarning)
+    for study in (simulated, groups, speed, backtest):
+        if study.__name__ in sys.argv:
+            study()

@@ -1,0 +1,79 @@
+"""The interval table: defects between two cumulative tonnages, for each segment."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from railrisk.records._columns import MAX_ANNUAL_MGT, completed, length_mi, segment_names
+from railrisk.records._reader import Source, read_table
+from railrisk.records._table import PLACEHOLDERS, Table
+
+_TEXT = ("segment", "track_segment", "route", "track", "position")
+_KNOWN = (
+    *("segment", "length_mi", "length_km", "mgt_from", "mgt_to", "defects", "rails", "annual_mgt"),
+    *("year_laid", "grinding_mm_yr", "track_segment", "in_service", "route", "track", "milepost"),
+    *("rail_weight_lb_yd", "speed_mph", "curvature_deg"),
+)
+_MOST_MGT, _MOST_DEFECTS = 100_000, 1_000_000
+
+
+def read_intervals(
+    source: Source,
+    *,
+    counts: bool = True,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read and check an interval table. The options are those of `read_segments`.
+
+    MGT is cumulative since the rail was laid. Counts need not be whole. A segment's intervals
+    may leave gaps, but may not overlap.
+    """
+    reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+    table = read_table(source, _KNOWN, what="interval table", text_columns=_TEXT, **reading)
+    columns = {"segment": segment_names(table), "length_mi": length_mi(table)}
+    for name in ("mgt_from", "mgt_to", "defects")[: 2 + counts]:
+        values = columns[name] = table.required_numbers(name)
+        table.require(values >= 0, name, "is negative")
+        if name == "defects":
+            fair = (values < _MOST_DEFECTS) & ~np.isin(values, PLACEHOLDERS[1:])
+            table.require(fair, name, "is too large to be a count, or is a placeholder")
+        else:
+            table.require(
+                values <= _MOST_MGT, name, f"is over {_MOST_MGT:,}; give million gross tons"
+            )
+    backwards = "is not above mgt_from, so the interval is empty or runs backwards"
+    table.require(columns["mgt_to"] > columns["mgt_from"], "mgt_to", backwards)
+    _refuse_overlaps(table, columns)
+    rails = columns["rails"] = np.nan_to_num(table.numbers_or_blanks("rails", 1, 2), nan=2)
+    table.require(rails % 1 == 0, "rails", "is not 1 or 2")
+    for name, limits in {"annual_mgt": (0, MAX_ANNUAL_MGT), "year_laid": (1800, 2300)}.items():
+        if name in table:
+            columns[name] = table.numbers_or_blanks(name, *limits)
+    return completed(table, columns, _TEXT)
+
+
+def by_tonnage(intervals: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """The rows by segment and MGT, so that no result depends on their order; and each one's
+    segment, as a number."""
+    segment = pd.factorize(intervals["segment"], sort=True)[0]
+    order = np.lexsort((intervals["mgt_from"], segment))
+    in_order = np.array_equal(order, np.arange(len(order)))
+    return intervals if in_order else intervals.iloc[order], segment[order]
+
+
+def _refuse_overlaps(table: Table, columns: dict[str, np.ndarray]) -> None:
+    segment = pd.factorize(columns["segment"])[0]
+    order = np.lexsort((columns["mgt_from"], segment))
+    before, after = order[:-1], order[1:]
+    # Sums of tonnage that should meet can differ in their last digits.
+    early = columns["mgt_from"][after] < columns["mgt_to"][before] * (1 - 1e-9)
+    if (clash := early & (segment[before] == segment[after])).any():
+        other = before[clash][0]
+        cause = (
+            f"overlaps the same segment's interval in row {table.frame.index[other]}, which runs "
+            f"to {columns['mgt_to'][other]:.10g}. MGT here is cumulative"
+        )
+        table.refuse(after[clash], "mgt_from", cause)

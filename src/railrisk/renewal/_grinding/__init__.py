@@ -1,0 +1,1 @@
+"""The effect of grinding, after Merrick, Soyer and Mazzuchi (2005)."""

@@ -1,0 +1,43 @@
+"""Each segment of an interval table as it stands at the end of its record."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import InputError, warn
+from railrisk.records._columns import MAX_ANNUAL_MGT
+
+# Copied into the results, so that a plan can find the track.
+PLACE_COLUMNS = ("track_segment", "route", "track", "position", "milepost", "in_service")
+
+
+def segments_today(ordered: pd.DataFrame, segment: np.ndarray) -> pd.DataFrame:
+    """Each segment's last row, under its row number, with `today_mgt` and all its `defects`."""
+    last = np.flatnonzero(np.diff(segment, append=-1))
+    today = ordered.iloc[last].rename(columns={"mgt_to": "today_mgt"})
+    for name in ("annual_mgt", "year_laid"):
+        known = ordered[name].groupby(segment).last().to_numpy() if name in ordered else np.nan
+        today[name] = known
+    today["defects"] = np.bincount(segment, ordered["defects"])
+    return today
+
+
+def with_annual_traffic(
+    today: pd.DataFrame, ordered: pd.DataFrame, segment: np.ndarray, annual_mgt: float | None
+) -> pd.DataFrame:
+    """Fill the blanks of `annual_mgt`, and mark in `annual_assumed` those that are a guess."""
+    if annual_mgt is not None and not 0 < annual_mgt <= MAX_ANNUAL_MGT:
+        raise InputError(
+            f"annual_mgt must be above 0 and at most {MAX_ANNUAL_MGT}, not {annual_mgt}."
+        )
+    blank = today["annual_mgt"].isna().to_numpy()
+    fill = annual_mgt
+    if blank.any() and annual_mgt is None:
+        fill = (ordered["mgt_to"] - ordered["mgt_from"]).groupby(segment).median().to_numpy()
+        warn(
+            f"{blank.sum():,} segments have no annual_mgt, so their usual interval is taken for a "
+            "year. Their yearly figures and thresholds are wrong if it is not: see --annual-mgt."
+        )
+    annual = np.where(blank, np.nan if fill is None else fill, today["annual_mgt"])
+    return today.assign(annual_mgt=annual, annual_assumed=blank & (annual_mgt is None))
