@@ -8,6 +8,7 @@ import numpy as np
 import railrisk
 from railrisk.fatigue._curves import grown_curve
 from railrisk.fatigue._family import shipped_origin, solve_family
+from railrisk.fatigue._worn import USUAL_RAIL, worn_lives
 from railrisk.meshes._outline import PROFILES
 from railrisk.records import Case
 
@@ -24,3 +25,4 @@ if __name__ == "__main__":
         FOLDER / "families" / "curves.npz",
         **{f"{name} {key}": values for name, curve in curves.items() for key, values in curve},
     )
+    worn_lives(USUAL_RAIL, None).to_csv(FOLDER / "worn_lives.csv", index=False, float_format="%.5g")

@@ -57,6 +57,8 @@ _HOMES = {
     "regression": ("fit", "predict", "schedule", "validate", "what_if"),
     "renewal": ("grinding", "weibull"),
     "synthetic": (),
+    "wear": (),
+    "geometry": (),
 }
 
 

@@ -1,7 +1,7 @@
 """The one way to run independent tasks, on one core or many."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import TypeVar
@@ -18,21 +18,32 @@ progress_listener: ContextVar[Callable[[str, int, int], None] | None] = ContextV
 
 
 def map_tasks(
-    work: Callable[[Task], Result], tasks: Sequence[Task], *, jobs: int | None, label: str
+    work: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    *,
+    jobs: int | None,
+    label: str,
+    count: int | None = None,
 ) -> list[Result]:
-    """Apply `work` to each task, in order. `jobs=None` uses every core."""
+    """Apply `work` to each task, in order. `jobs=None` uses every core.
+
+    Given their `count`, tasks are made only as they are needed.
+    """
     import joblib  # slow to load, and an answer from the cache has no tasks
 
-    workers = _workers(jobs, len(tasks))
+    if count is None:
+        tasks = list(tasks)
+        count = len(tasks)
+    workers = _workers(jobs, count)
     report = progress_listener.get() or (lambda *_: None)
-    report(label, 0, len(tasks))
+    report(label, 0, count)
     results = []
     run = joblib.Parallel(n_jobs=workers, return_as="generator")
     for result, raised in run(joblib.delayed(_keeping_warnings)(work, task) for task in tasks):
         for warning in raised:
             warnings.warn(warning, stacklevel=2)
         results.append(result)
-        report(label, len(results), len(tasks))
+        report(label, len(results), count)
     return results
 
 

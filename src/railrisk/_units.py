@@ -1,6 +1,7 @@
 """Unit conversions, and the one constant of statistics that every model needs."""
 
 DAYS_PER_YEAR = 365.25
+FEET_PER_MILE = 5280
 KM_PER_MILE = 1.609344
 KN_PER_SHORT_TON = 8.896443230521
 MM_PER_M = 1000.0

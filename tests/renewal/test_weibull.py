@@ -163,7 +163,9 @@ def test_cuts_invert_each_other_and_agree_with_the_table(method, request):
         np.quantile(bundle.probability_at(row.today_mgt + more), [0.1, 0.5, 0.9])
         for more in (0, 300)
     )
-    assert repair_or_wait(later - now).wait_cost == pytest.approx(row.wait_cost, rel=0.05)
+    assert repair_or_wait((later - now) / (1 - now)).wait_cost == pytest.approx(
+        row.wait_cost, rel=0.05
+    )
 
 
 def test_a_group_is_its_segments_aligned_at_today(pooled):

@@ -12,6 +12,7 @@ from railrisk.cli import (
     _demo,
     _fit,
     _fit_law,
+    _geometry,
     _grinding,
     _grow,
     _infer,
@@ -22,6 +23,7 @@ from railrisk.cli import (
     _sif,
     _table,
     _validate,
+    _wear,
     _weibull,
     _what_if,
 )
@@ -51,8 +53,15 @@ for command in (
     _schedule.schedule,
     _weibull.weibull,
     _grinding.grinding,
+    _wear.wear,
 ):
     app.command()(command)
+_tags = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="When yellow geometry tags turn red."
+)
+for subcommand in (_geometry.fit, _geometry.predict):
+    _tags.command()(subcommand)
+app.add_typer(_tags, name="geometry")
 
 
 def _show_version(wanted: bool) -> None:
@@ -72,14 +81,17 @@ def _about(
 
 def _with_flags_repeated(arguments: list[str]) -> list[str]:
     """Typer wants a flag before each file, but `--weather *.csv` is what people type."""
-    if arguments[:1] != ["segments"]:
-        return arguments
+    many = {"segments": _segments.FILE_KINDS, "wear": ("at-mgt",)}.get("".join(arguments[:1]), ())
     words: list[str] = []
     flag = ""
     for word in arguments:
         if word.startswith("-"):
             flag = word.partition("=")[0]
-        elif flag[2:] in _segments.FILE_KINDS and words[-1] != flag:
+        elif (
+            flag[2:] in many
+            and words[-1] != flag
+            and (flag != "--at-mgt" or word.replace(".", "", 1).isdigit())
+        ):
             words.append(flag)
         words.append(word)
     return words

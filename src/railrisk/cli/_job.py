@@ -68,8 +68,11 @@ class Job:
 
     def noted(self, path: Path, rows: pd.DataFrame) -> pd.DataFrame:
         self.inputs.append(path)
-        self.synthetic = bool(rows["segment"].str.startswith("synthetic-").all())
+        self.note_names(rows["segment"])
         return rows
+
+    def note_names(self, names: pd.Series) -> None:
+        self.synthetic = bool(names.str.startswith("synthetic-").all())
 
     def given(self, *names: str) -> dict[str, Any]:
         """Those of these options that have a value."""

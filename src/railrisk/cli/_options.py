@@ -20,6 +20,8 @@ Encoding = Annotated[str | None, Option(help="The file's encoding, if the guess 
 Decimal = Annotated[
     str | None, Option(metavar=".|,", help="The decimal mark, if 1,234 is unclear.")
 ]
+DateOrder = Annotated[str | None, Option(metavar="mdy|dmy", help="If 02/03/2011 is unclear.")]
+ColumnMap = Annotated[Path | None, Option(metavar="MAP.toml", help="Your own headers.")]
 Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several hold a table.")]
 
 GrowthTable = Annotated[

@@ -52,10 +52,8 @@ def segments(
     weather_unit: Annotated[
         str | None, Option(metavar="c|f|tenths", help="For all weather files, or a list.")
     ] = None,
-    columns: Annotated[Path | None, Option(metavar="MAP.toml", help="Your own headers.")] = None,
-    date_order: Annotated[
-        str | None, Option(metavar="mdy|dmy", help="If 02/03/2011 is unclear.")
-    ] = None,
+    columns: o.ColumnMap = None,
+    date_order: o.DateOrder = None,
     out: o.Out = Path("results/segments"),
     no_report: o.NoReport = False,
     encoding: o.Encoding = None,

@@ -18,6 +18,7 @@ import pandas as pd
 from railrisk._errors import InputError
 
 Writer = Callable[[Path], object]
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _FORMULA = re.compile(r"^(?=[=+@\t\r-])(?![+-][0-9.]+$)")
 
 
@@ -59,13 +60,15 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
             safe = [_FORMULA.sub("'", text) for text in distinct.astype(str)]
             columns[name] = pa.array(safe, pa.string()).take(pa.array(codes, mask=codes < 0))
             texts += safe
+    names = (_FORMULA.sub("'", str(name)) for name in frame.columns)
+    header = ",".join(
+        '"{}"'.format(n.replace('"', '""')) if _NEEDS_QUOTES.search(n) else n for n in names
+    )
     text = "".join(texts)
     with path.open("wb") as file:
         # Without a byte-order mark, Excel garbles anything beyond ASCII.
-        file.write(
-            (",".join(frame.columns) + "\n").encode("utf-8" if text.isascii() else "utf-8-sig")
-        )
-        quoting = "needed" if re.search(r'[",\r\n]', text) else "none"
+        file.write((header + "\n").encode("utf-8" if (header + text).isascii() else "utf-8-sig"))
+        quoting = "needed" if _NEEDS_QUOTES.search(text) else "none"
         csv.write_csv(
             pa.table(columns), file, csv.WriteOptions(include_header=False, quoting_style=quoting)
         )

@@ -78,6 +78,14 @@ def curve_of(case: Case, jobs: int | None) -> Curve:
     return grown_curve(case, jobs)
 
 
+def usual_life_mgt(case: Case, jobs: int | None) -> float:
+    """From the start to the break, at the case's temperature all the while."""
+    curve = curve_of(case, jobs)
+    below = np.array([case.service.neutral_temperature_c - case.service.temperature_c])
+    reached = np.append(0, np.cumsum(curve.steps_at(below)))
+    return float(np.interp(curve.critical_step(below)[0], np.arange(len(reached)), reached))
+
+
 def grown_curve(case: Case, jobs: int | None) -> Curve:
     """Grow the default crack in the case's rail, under its loads, at each temperature."""
     from railrisk.fatigue._family import family_of, origin_of

@@ -15,6 +15,13 @@ from railrisk.records._table import YES_NO, Table
 MAX_ANNUAL_MGT = 1000
 
 
+def require_annual_mgt(annual_mgt: float | None) -> None:
+    if annual_mgt is not None and not 0 < annual_mgt <= MAX_ANNUAL_MGT:
+        raise InputError(
+            f"annual_mgt must be above 0 and at most {MAX_ANNUAL_MGT}, not {annual_mgt}."
+        )
+
+
 def segment_names(table: Table) -> np.ndarray:
     names = table.text(table.find("segment")).to_numpy()
     table.require(names != "", "segment", "should name a segment")

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import json
+import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from railrisk._errors import InputError, suggestion
+from railrisk._files import replacing
 from railrisk.records._text import decode, read_bytes
 
 _MAX_BYTES = 1_000_000
@@ -51,6 +54,37 @@ class Checked(BaseModel):
         if homes:
             return f"It belongs under [{homes[0]}]."
         return suggestion(keys[-1], sections.get(keys[0], {}) if keys[1:] else cls.model_fields)
+
+
+class Stored(Checked):
+    """A JSON file of ours. The defaults of these two keys name its kind and its latest version."""
+
+    FILE: ClassVar[str]  # how messages name it
+    format: str
+    format_version: int
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        with replacing(Path(path)) as scratch:
+            scratch.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        kind, latest = (cls.model_fields[key].default for key in ("format", "format_version"))
+        wanted = f"{path}: not a {cls.FILE}"
+        text = decode(read_bytes(Path(path)), str(path), quiet=True)
+        try:
+            values = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{wanted} ({error}).") from None
+        if not isinstance(values, dict) or values.get("format") != kind:
+            raise InputError(f"{wanted}.")
+        if values.get("format_version") not in range(1, latest + 1):
+            raise InputError(
+                f"{path}: this release reads formats up to {latest}, and the file has "
+                f"{values.get('format_version')!r:.20}. Upgrade railrisk."
+            )
+        # So far, each version only adds keys to the one before.
+        return cls.checked(values | {"format_version": latest}, str(path))
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:

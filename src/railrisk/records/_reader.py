@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -20,8 +20,15 @@ Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 _ROWS_SEARCHED = 100
 
 
+class Block(NamedTuple):
+    """Part of a file, with its header."""
+
+    name: str
+    data: bytes
+
+
 def read_table(
-    source: Source,
+    source: Source | Block,
     known: Collection[str] | Mapping[str, Sequence[str]],
     *,
     what: str,
@@ -44,7 +51,9 @@ def read_table(
         if keys := [name for name in frame.index.names if squash(name) in names]:
             frame = frame.reset_index([key for key in keys if key not in frame.columns])
     else:
-        label, data = str(source), read_bytes(Path(source))
+        label, data = (
+            source if isinstance(source, Block) else (str(source), read_bytes(Path(source)))
+        )
         if data.startswith(b"PAR1"):
             frame = parquet_frame(data, label)
         else:
@@ -57,7 +66,13 @@ def read_table(
     columns = _column_names(list(frame.columns), names, label)
     typed = dict(zip(columns, map(squash, frame.columns), strict=True))
     return Table(
-        label, frame.set_axis(columns, axis=1), typed, decimal, usual_decimal, text_columns
+        label,
+        frame.set_axis(columns, axis=1),
+        typed,
+        decimal,
+        usual_decimal,
+        text_columns,
+        tuple(map(str, frame.columns)),
     )
 
 

@@ -33,6 +33,7 @@ class Table:
     decimal: str | None = None  # the mark that the user stated
     usual_decimal: str | None = "."  # the mark to assume where no cell shows one
     text_columns: tuple[str, ...] = ()
+    typed: tuple[str, ...] = ()  # the headers as they were
 
     def __contains__(self, column: str) -> bool:
         return column in self.frame.columns

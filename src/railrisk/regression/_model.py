@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import os
-from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
@@ -12,10 +10,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy import stats
 
-from railrisk._errors import InputError
-from railrisk._files import replacing
-from railrisk.records._documents import Checked
-from railrisk.records._text import decode, read_bytes
+from railrisk.records._documents import Checked, Stored
 from railrisk.regression._joint.stored import Joint
 from railrisk.regression._terms import MAX_TERMS, factors_of
 
@@ -41,13 +36,14 @@ class GrowthRow(Checked):
     mgt: float = Field(ge=0)
 
 
-class Model(Checked):
+class Model(Stored):
     """What `fit` returns and `predict` takes. The terms give a log rate per mile-year.
 
     That rate is of cracks for "joint" and "two-stage", and of failures otherwise. A "zinb" row has
     no failures with probability `zero_share`, and that rate otherwise.
     """
 
+    FILE = "model.json from 'railrisk fit'"
     format: Literal["railrisk-model"] = "railrisk-model"
     format_version: int = MODEL_FORMAT_VERSION
     model: Literal["joint", "two-stage", "negbin", "poisson", "zinb"]
@@ -94,25 +90,7 @@ class Model(Checked):
         `prior_centre, status, meaning`. `status` is "identified", "not identified" or "assumed"."""
         return None if self.joint is None else self.joint.factors()
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        with replacing(Path(path)) as scratch:
-            scratch.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
-
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a `model.json`."""
-    text = decode(read_bytes(Path(path)), str(path), quiet=True)
-    try:
-        values = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not a model.json from 'railrisk fit' ({error}).") from None
-    if not isinstance(values, dict) or values.get("format") != "railrisk-model":
-        raise InputError(f"{path}: not a model.json from 'railrisk fit'.")
-    if values.get("format_version") not in range(1, MODEL_FORMAT_VERSION + 1):
-        raise InputError(
-            f"{path}: this release reads model formats up to {MODEL_FORMAT_VERSION}, and the file "
-            "has "
-            f"{values.get('format_version')!r:.20}. Upgrade railrisk."
-        )
-    # Version 1 lacks only the joint model.
-    return Model.checked(values | {"format_version": MODEL_FORMAT_VERSION}, str(path))
+    return Model.load(path)

@@ -31,7 +31,7 @@ _SPREADS = np.array([1, 0.7, 1.5, 0.7, np.inf])
 _SLOPE_SPREAD = 2.0
 _SHAPE_NODES, _LEVEL_NODES = hermegauss(9), hermegauss(13)
 _MOST_FITTED, _CHUNK = 30_000, 2000
-_CLEAR_Z = 2.5
+_TRAFFIC, _CLEAR_Z = "log(annual_mgt)", 2.5
 _DRAWS_EACH, _PROPOSAL_WIDTH = 64, 1.25
 
 
@@ -66,11 +66,15 @@ class Pool:
         with blamed_on(ordered.attrs["source"]):
             design, peak = _fitted(records, segments, terms, sample)
             z = np.abs(peak.place / np.sqrt(np.diag(peak.covariance)))[len(_CENTRES) :]
-            if covariates is None and (z < _CLEAR_Z).any():
-                # Traffic and age together make up cumulative MGT, so needless terms blur the shape.
-                design, peak = _fitted(
-                    records, segments, np.array(terms)[z >= _CLEAR_Z].tolist(), sample
-                )
+            # Age and traffic together make up cumulative MGT, so needless terms blur the shape. Yet
+            # to leave out traffic where it matters would bias it.
+            kept = [
+                term
+                for term, size in zip(terms, z, strict=True)
+                if size >= _CLEAR_Z or term == _TRAFFIC
+            ]
+            if covariates is None and kept != terms:
+                design, peak = _fitted(records, segments, kept, sample)
         if peak.covariance[0, 0] > 0.3**2:
             warn(
                 "These records hardly show how the rate changes with MGT, so the shape is mostly "
@@ -135,8 +139,8 @@ class Pool:
 def _usual_terms(segments: pd.DataFrame) -> list[str]:
     """The traits by which the bootstrap judges similarity, where they can be fitted."""
     terms: list[str] = []
-    for term in ("log(annual_mgt)", "year_laid", "log(length_mi)")[: 3 * (len(segments) >= 30)]:
-        if term == "log(annual_mgt)" and segments["annual_assumed"].any():
+    for term in (_TRAFFIC, "year_laid", "log(length_mi)")[: 3 * (len(segments) >= 30)]:
+        if term == _TRAFFIC and segments["annual_assumed"].any():
             continue
         try:
             standardise(term_values(segments, [*terms, term]), [*terms, term], "segments")
@@ -156,10 +160,28 @@ def _dispersion(ordered: pd.DataFrame, segment: np.ndarray, records: Records) ->
     low, high = (ordered[name].to_numpy() / records.unit_mgt for name in ("mgt_from", "mgt_to"))
     parts = rail_counts(ordered) * (high**shape - low**shape)
     share, total = parts / np.bincount(segment, parts)[segment], records.count[segment]
-    squares = ((ordered["defects"].to_numpy() - total * share) ** 2).sum()
-    ratio = squares / max((total * share * (1 - share)).sum(), 1e-12)
+    misses = (ordered["defects"].to_numpy() - total * share) ** 2
+    squares, usual = (np.bincount(segment, part) for part in (misses, total * share * (1 - share)))
+    # One wild count must not discount every other segment's record.
+    ratios = squares / np.maximum(usual, 1e-12)
+    cap = np.sort(ratios)[-max(2, (usual > 0).sum() // 100)]
+    if (wild := ratios > 10 * max(cap, 5)).any():
+        row = ordered.index[np.argmax(misses * wild[segment])]
+        warn(
+            f"{ordered.attrs['source']}, row {row}: this count is far out of line with its "
+            "segment's others."
+        )
+    ratio = np.average(
+        np.minimum(ratios, cap), weights=np.minimum(usual, np.quantile(usual[usual > 0], 0.9))
+    )
     # A small excess is what differences of shape leave, and the model has those.
-    return float(ratio) if ratio > 1.2 + 3 * np.sqrt(2 / freedom) else 1.0
+    if ratio <= 1.2 + 3 * np.sqrt(2 / freedom):
+        return 1.0
+    warn(
+        f"Counts vary {ratio:.1f} times as much as Poisson ones, so each record counts for that "
+        "much less."
+    )
+    return float(ratio)
 
 
 def _fitted(

@@ -16,12 +16,13 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammaln, xlogy
 
 from railrisk._errors import InputError
+from railrisk._units import FEET_PER_MILE
 from railrisk.records._intervals import by_tonnage, read_intervals
 from railrisk.records._reader import Source
 from railrisk.records._segments import as_table
 from railrisk.renewal._censored import Estimate
 
-RAILS_PER_MILE = 5280 / 39
+RAILS_PER_MILE = FEET_PER_MILE / 39
 SHAPES = (0.05, 20.0)  # equally far from 1 in ratio, so that ln shape scales to ±1
 _TERMS = 24
 

@@ -198,8 +198,8 @@ def _summary(
         rate = threshold / (rails * RAILS_PER_MILE * annual)
         reached, scale = curves.quantiles(curves.mgt_at_rate(rate, now), LEVELS), np.exp(log_scale)
         years = np.where(reached > now.T, (reached - now.T) / annual.T, 0)
-    sound, later = (
-        np.exp(-curves.quantiles(v, LEVELS)) for v in (before, curves.hazard(now + horizon_mgt))
+    earlier, later = (
+        curves.quantiles(v, LEVELS) for v in (before, curves.hazard(now + horizon_mgt))
     )
     percents = [f"p{100 * level:.0f}" for level in LEVELS]
     return {
@@ -214,7 +214,7 @@ def _summary(
             for name, values in (("shape", shape), ("scale", scale), ("next_year", next_year))
             for row, end in ((1, "lower"), (2, "upper"))
         },
-        "chance": np.array(WEIGHTS) @ (sound - later),
+        "chance": np.array(WEIGHTS) @ -np.expm1(earlier - later),
     }
 
 
@@ -222,6 +222,10 @@ def _flags(table: pd.DataFrame, today: pd.DataFrame) -> np.ndarray:
     raised = {
         "annual_mgt_assumed": today["annual_assumed"].to_numpy(),
         "not_rising": table["shape"].to_numpy() <= 1,
+        "no_traffic": today["annual_mgt"].to_numpy() == 0,
+        "beyond_record": table["threshold_mgt_p50"]
+        .between(3 * today["today_mgt"].max(), np.inf, "neither")
+        .to_numpy(),
         "widened": np.asarray(table.get("widening", np.ones(len(table)))) > 1,
     }
     flags = np.full(len(table), "", object)

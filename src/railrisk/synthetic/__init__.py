@@ -2,5 +2,6 @@
 
 from railrisk.synthetic._intervals import ground_sections, rail_histories
 from railrisk.synthetic._network import network
+from railrisk.synthetic._wear import worn_track
 
-__all__ = ["ground_sections", "network", "rail_histories"]
+__all__ = ["ground_sections", "network", "rail_histories", "worn_track"]

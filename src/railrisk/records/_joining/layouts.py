@@ -107,6 +107,18 @@ LAYOUTS: dict[str, dict[str, Field]] = {
     },
     "tests": {**_RANGE, "date": Field("date", "test_date test_dt date_tested inspection_date")},
     "geometry": {**_POINT, "date": Field("date", "test_dt test_date date_found defect_date")},
+    "tags": {
+        **_POINT,
+        "date": Field("date", "test_dt test_date date_found defect_date"),
+        "defect_type": Field("text", "dfct_type type"),
+        "priority": Field("text", "def_prty tag colour color severity"),
+        "amplitude_in": Field((-20, 20), "def_ampltd amplitude"),
+        "length_ft": Field((0, 5280), "def_lgth length"),
+        "alignment": Field("text", "tsc_cd track_code"),
+        "track_class": Field((0, 9), "class fra_class"),
+        "freight_mph": Field((0, 250), "test_fspd freight_speed"),
+        "passenger_mph": Field((0, 250), "test_pspd passenger_speed"),
+    },
     "weather": {
         **_STATION,
         **_COORDINATES,
@@ -125,6 +137,7 @@ REQUIRED = {
     "grinding": ("milepost_from", "milepost_to", "date"),
     "tests": ("milepost_from", "milepost_to", "date"),
     "geometry": ("milepost", "date"),
+    "tags": ("milepost", "date", "defect_type", "priority", "amplitude_in", "track_class"),
     "weather": ("date",),
     "stations": ("station", "latitude", "longitude"),
 }

@@ -41,17 +41,24 @@ class Loader:
         ]
         return rows.fillna(dict.fromkeys(text, "")) if len(files) > 1 else rows
 
-    def load_one(self, kind: str, source: Source) -> pd.DataFrame:
-        layout = LAYOUTS[kind]
-        text = tuple(name for name, spec in layout.items() if isinstance(spec.kind, str))
+    def table(self, kind: str, source: Source) -> Table:
+        text = tuple(name for name, spec in LAYOUTS[kind].items() if isinstance(spec.kind, str))
         aliases = self.columns.aliases(kind)
-        table = read_table(source, aliases, what=f"{kind} table", text_columns=text, **self.reading)
+        return read_table(source, aliases, what=f"{kind} table", text_columns=text, **self.reading)
+
+    def values(self, kind: str, table: Table) -> dict[str, Any]:
+        """The columns of the layout that the table has, cleaned."""
+        return {
+            name: self._column(table, name, spec)
+            for name, spec in LAYOUTS[kind].items()
+            if name in table
+        }
+
+    def load_one(self, kind: str, source: Source) -> pd.DataFrame:
+        layout, table = LAYOUTS[kind], self.table(kind, source)
         self._require_columns(kind, table)
         ids = self.ledger.register(kind, table.source, table.frame.index.to_numpy())
-        values = {
-            name: self._column(table, name, spec) for name, spec in layout.items() if name in table
-        }
-        rows = pd.DataFrame({"id": ids, **values})
+        rows = pd.DataFrame({"id": ids, **self.values(kind, table)})
         others = [name for name in table.frame.columns if name not in layout]
         if "date" in rows and kind != "weather":
             rows["as_typed"] = fingerprint(table)

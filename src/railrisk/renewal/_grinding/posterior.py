@@ -9,7 +9,9 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import pdtr
 
+from railrisk._errors import warn
 from railrisk._seeds import stream
+from railrisk.records._segments import as_table
 from railrisk.regression._terms import term_values, uses
 from railrisk.renewal._grinding.chains import Draws
 from railrisk.renewal._grinding.sections import DEPTH, Sections
@@ -27,6 +29,7 @@ class Posterior:
     seed: int
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
+        self._warn_of_extrapolation(rows)
         known, values = self.names.get_indexer(rows["segment"]), self._scaled(rows)
         place, unit = self.draws.flat(self.draws.place), self.sections.records.unit_mgt
         shape, (new, new_mean) = np.exp(place[:, :1]), self._new_levels()
@@ -115,6 +118,30 @@ class Posterior:
             return np.array([np.nan])
         return np.linspace(ordered[DEPTH].min(), ordered[DEPTH].max(), _DEPTHS)
 
+    def _warn_of_extrapolation(self, rows: pd.DataFrame) -> None:
+        fitted, table = self.sections.scaled(self.sections.values, self.form), as_table(rows)
+        for term, seen, given in zip(
+            self.sections.terms, fitted.T, self._scaled(rows).T, strict=False
+        ):
+            beyond = np.maximum(given - seen.max(), seen.min() - given) / np.ptp(seen)
+            table.require(
+                beyond < 3, "segment", f"has a value of '{term}' far from any that was fitted"
+            )
+            if (beyond > 0.1).any():
+                warn(
+                    f"{table.source}, row {rows.index[beyond.argmax()]}: '{term}' is outside the "
+                    "range that was fitted."
+                )
+        if (
+            self.sections.published
+            and self.form == "mixture"
+            and not rows["segment"].isin(self.names).all()
+        ):
+            warn(
+                "The published prior gives a new section an absurd expected count. Use --priors "
+                "scaled."
+            )
+
     def _scaled(self, rows: pd.DataFrame) -> np.ndarray:
         if self.form == "plain":
             return np.empty((len(rows), 0))
@@ -142,7 +169,7 @@ def _count_interval(means: np.ndarray) -> np.ndarray:
     means = np.quantile(means, (np.arange(50) + 0.5) / 50, axis=0)
     levels, top = np.array([[0.05], [0.95]]), np.ceil(means[-1] + 4 * np.sqrt(means[-1]) + 4)
     low, high = np.full((2, len(top)), -1.0), np.tile(top, (2, 1))
-    while (high - low > 1).any():
+    for _ in range(int(np.log2(top.max())) + 2):
         middle = np.ceil((low + high) / 2)
         enough = pdtr(middle[:, None], means).mean(axis=1) >= levels
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)

@@ -113,7 +113,7 @@ def _next_intervals(posterior: Posterior, today: pd.DataFrame, group: np.ndarray
     kept = [
         name
         for name in ("length_mi", "annual_mgt", "grinding_mm_yr", *PLACE_COLUMNS)
-        if name in today
+        if name in today and today[name].notna().any()
     ]
     table = posterior.predict(ahead).drop(columns="known").assign(group=group)
     return table.join(today[kept].reset_index(drop=True))

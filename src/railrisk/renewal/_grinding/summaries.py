@@ -36,8 +36,9 @@ def coefficients(sections: Sections, draws: Draws) -> pd.DataFrame:
 def scores(sections: Sections, form: str, draws: Draws) -> tuple[dict[str, float], np.ndarray]:
     """DIC, and each section's deviance when it is left out.
 
-    Levels are averaged at each section's own covariates and the defects' mean MGT. The average of
-    a level at 1 MGT, which the paper takes, goes with no one shape, and can make p_D negative.
+    Each section's defect rate is averaged at its own covariates and the defects' mean MGT. The
+    average of a level at 1 MGT, which the paper takes, goes with no one shape, and can make p_D
+    negative.
     """
     place, records = draws.flat(draws.place), sections.records
     scaled, shape = sections.scaled(sections.values, form), np.exp(place[:, 0])
@@ -45,13 +46,12 @@ def scores(sections: Sections, form: str, draws: Draws) -> tuple[dict[str, float
         draws.flat(draws.log_levels),
         np.log(records.mean_mgt / records.unit_mgt),
     )
+    to_rate = to_mean_mgt * (shape - shape.mean()) + np.log(shape / shape.mean())
     means = np.empty(len(scaled))
     for first in range(0, len(scaled), _CHUNK):
         part = slice(first, first + _CHUNK)
         logs = log_levels[:, sections.section[part]] + place[:, 1:-2] @ scaled[part].T
-        means[part] = logsumexp(
-            logs + to_mean_mgt * (shape - shape.mean())[:, None], axis=0, b=1 / len(place)
-        )
+        means[part] = logsumexp(logs + to_rate[:, None], axis=0, b=1 / len(place))
     mean_deviance = -2 * draws.log_likelihood.mean()
     effective = mean_deviance + 2 * records.log_likelihood(shape.mean(), means)
     # Importance sampling with each section's own level integrated out.

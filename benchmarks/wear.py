@@ -1,0 +1,130 @@
+"""Wear forecasts, on synthetic track only. Run: python -m benchmarks.wear STUDY...
+
+The studies are accuracy, networks, peer and speed.
+"""
+
+import sys
+import tempfile
+import time
+import warnings
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.arima.model import ARIMA
+
+import railrisk
+from benchmarks.measure import report
+from railrisk.synthetic import worn_track
+from railrisk.synthetic._wear import KINDS
+from railrisk.wear._arima import resampled
+from railrisk.wear._arima_kernel import project, search
+
+RAIL = ["segment", "position"]
+
+
+def held_out(rows: pd.DataFrame, method: str) -> pd.DataFrame:
+    """As in the report, eight runs forecast one about a year on. That run is aligned first."""
+    rank = rows.groupby(RAIL)["cumulative_mgt"].rank(method="dense")
+    last = rows.groupby(RAIL)["cumulative_mgt"].transform("max")
+    rows = rows.assign(cumulative_mgt=(rows["cumulative_mgt"] - last + 1000).round(2))
+    found = railrisk.wear.forecast(rows[rank <= 8], method=method, at_mgt=1000).forecast.groupby(
+        RAIL
+    )
+    parts = []
+    for rail, seen in rows[rank == rank.max()].groupby(RAIL):
+        own = found.get_group(rail).query("mode == 'head'").reset_index()
+        tries = [
+            own.assign(seen=seen["head_wear_in"].shift(lag).to_numpy()[: len(own)])[12:-12]
+            for lag in range(-12, 13)
+        ]
+        parts.append(min(tries, key=lambda part: (part["seen"] - part["wear_in"]).std()))
+    return pd.concat(parts)
+
+
+def accuracy() -> None:
+    for kind in KINDS:
+        rows, cells = worn_track(segments=80, runs=10, locations=200, kind=kind, seed=1)[0], []
+        for method in ("trend", "arima", "line"):
+            found = held_out(rows, method)
+            error = np.sqrt(((found["seen"] - found["wear_in"]) ** 2).mean())
+            cells.append(
+                f"{error:.4f}, "
+                f"{found['seen'].between(found['lower_in'], found['upper_in']).mean():.0%}"
+            )
+        print(f"| {kind} | {' | '.join(cells)} |", flush=True)
+
+
+def networks() -> None:
+    rows, track = worn_track(segments=600, runs=8, locations=10)
+    for options in ({}, {"kernel": "gaussian"}, {"kernel": "gaussian", "components": 3}):
+        print(
+            options, railrisk.wear.forecast(rows, track=track, **options).scores.round(3), sep="\n"
+        )
+
+
+def peer() -> None:
+    """The same twelve orders, with no differencing, on the same series."""
+    rows = worn_track(segments=4, locations=10, seed=2)[0]
+    series = []
+    for _, own in rows.groupby([*RAIL, "milepost"]):
+        mgt, wear = own["cumulative_mgt"].to_numpy(), own["head_wear_in"].to_numpy()
+        series.append(resampled(mgt, wear - np.polyval(np.polyfit(mgt, wear, 1), mgt)))
+    search(series[0], 0)
+    start = time.perf_counter()
+    ours = np.array([search(values, 0) for values in series])
+    ours_took, start = time.perf_counter() - start, time.perf_counter()
+    warnings.simplefilter("ignore")
+    # In thousandths of an inch, since statsmodels' optimiser does badly on tiny variances.
+    fits = [
+        [
+            ARIMA(1000 * values, order=(p, 0, q), trend="n").fit()
+            for p, q in product(range(4), range(3))
+        ]
+        for values in series
+    ]
+    theirs_took, best = (
+        time.perf_counter() - start,
+        [min(each, key=lambda fit: fit.aic) for each in fits],
+    )
+    gaps = np.abs(
+        project(ours, np.arange(1.0, 13))[0] - [fit.forecast(12) / 1000 for fit in best]
+    ).max(axis=1)
+    aic = ours[:, 3] - [fit.aic - 2 * fit.nobs * np.log(1000) for fit in best]
+    same = np.mean(
+        [(row[0], 0, row[2]) == fit.model.order for row, fit in zip(ours, best, strict=True)]
+    )
+    print(
+        f"{len(series)} series: {1000 * ours_took / len(series):.2f} ms against "
+        f"{1000 * theirs_took / len(series):.0f} ms"
+    )
+    print(
+        f"ratio {theirs_took / ours_took:.0f}; same order in {same:.0%}; AIC lower in "
+        f"{(aic < -0.1).mean():.0%}, higher in {(aic > 0.1).mean():.0%}"
+    )
+    print(
+        f"largest gap in 60 MGT of forecasts, inches: median {np.median(gaps):.5f}, most "
+        f"{gaps.max():.4f}"
+    )
+
+
+def speed() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for locations in (55_400, 554_000):
+            path, done = Path(folder, f"{locations}.csv"), 0
+            while done < locations:
+                rows = worn_track(segments=10, locations=277, seed=done)[0]
+                rows = rows.assign(segment=rows["segment"] + f"-{done}")[: 11 * (locations - done)]
+                rows.reindex(columns=[*rows.columns[:5], "gauge_wear_in"]).to_csv(
+                    path, mode="a", header=not done, index=False
+                )
+                done += len(rows) // 11
+            report(f"`wear`, {locations:,} locations of 11 runs", "wear", path, "--annual-mgt", 30)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", railrisk.RailriskWarning)
+    for study in (accuracy, networks, peer, speed):
+        if study.__name__ in sys.argv:
+            study()

@@ -1,0 +1,50 @@
+"""What the `geometry` commands write, print and put on the page."""
+
+from __future__ import annotations
+
+from railrisk.cli._job import Job
+from railrisk.geometry import Fit, Outlook
+
+
+def fit(work: Job, found: Fit) -> None:
+    coefficients, pooled = (
+        found.model.coefficients,
+        found.scores[found.scores["defect_type"] == "all"],
+    )
+    work.note_names(found.pairs["line"])
+    work.files["model.json"] = found.model.save
+    work.save("coefficients.csv", coefficients)
+    for name in ("pairs", "steps", "scores", "held_out", "rejected"):
+        work.save(f"{name}.csv", getattr(found, name))
+    work.results |= {
+        "pairs": len(found.pairs),
+        "steps": found.steps,
+        "coefficients": coefficients,
+        "scores": pooled,
+    }
+    work.show(
+        f"{len(found.pairs):,} pairs", coefficients.iloc[:, :4], pooled.drop(columns="defect_type")
+    )
+    if work.wants_page:
+        from railrisk.report._geometry import fit_sections
+
+        work.sections += fit_sections(found)
+
+
+def outlook(work: Job, found: Outlook) -> None:
+    listed = found.work_list
+    work.note_names(listed["route"])
+    work.save("predictions.csv", found.predictions)
+    work.save("work_list.csv", listed)
+    yellow = listed[listed["p_red"] < 1]
+    work.results |= {
+        "defects": len(listed),
+        "red": len(listed) - len(yellow),
+        "expected_to_turn": yellow["p_red"].sum(),
+    }
+    work.show(f"{len(listed) - len(yellow):,} defects are red. The yellow ones likeliest to turn:")
+    work.show(yellow[:5][["route", "track", "milepost", "defect_type", "date", "p_red"]])
+    if work.wants_page:
+        from railrisk.report._geometry import work_section
+
+        work.sections.append(work_section(listed))

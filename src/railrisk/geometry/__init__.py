@@ -1,0 +1,8 @@
+"""Track geometry: when a yellow tag turns red."""
+
+from railrisk.geometry._fit import Fit, fit
+from railrisk.geometry._model import Model
+from railrisk.geometry._pairs import Cleaning
+from railrisk.geometry._predict import Outlook, predict
+
+__all__ = ["Cleaning", "Fit", "Model", "Outlook", "fit", "predict"]
