@@ -15,10 +15,13 @@ from railrisk._errors import (
 )
 
 if TYPE_CHECKING:
-    from railrisk._chain import Results, demo, run
+    from railrisk._chain import Results, run
+    from railrisk._demo import Demo, demo
+    from railrisk._parallel import cluster
     from railrisk.abc import infer
     from railrisk.fatigue import fit_law, grow, table
     from railrisk.fem import sif
+    from railrisk.planning import plan
     from railrisk.records import segments
     from railrisk.regression import fit, predict, schedule, validate, what_if
     from railrisk.renewal import grinding, weibull
@@ -26,17 +29,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "ComputationError",
+    "Demo",
     "InputError",
     "MesherUnavailableError",
     "RailriskError",
     "RailriskWarning",
     "Results",
+    "cluster",
     "demo",
     "fit",
     "fit_law",
     "grinding",
     "grow",
     "infer",
+    "plan",
     "predict",
     "run",
     "schedule",
@@ -48,7 +54,10 @@ __all__ = [
     "what_if",
 ]
 _HOMES = {
-    "_chain": ("Results", "demo", "run"),
+    "_chain": ("Results", "run"),
+    "_demo": ("Demo", "demo"),
+    "_parallel": ("cluster",),
+    "planning": ("plan",),
     "abc": ("infer",),
     "fatigue": ("fit_law", "grow", "table"),
     "fem": ("sif",),

@@ -29,7 +29,6 @@ from railrisk.regression._validate import (
     segment_folds,
     training_rows,
 )
-from railrisk.synthetic._network import network
 
 if TYPE_CHECKING:
     import meshio
@@ -133,8 +132,3 @@ def _mechanics(case: Case, ordered: pd.DataFrame, jobs: int | None) -> Mechanics
         return Mechanics.of(
             case.model_copy(update={"rail": usual.rail, "grow": usual.grow}), ordered, jobs
         )
-
-
-def demo(*, seed: int = 0, jobs: int | None = None) -> Results:
-    """Run the whole chain, finite elements included, on a synthetic network."""
-    return run(network(simulator="race", seed=seed), seed=seed, jobs=jobs)

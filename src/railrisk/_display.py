@@ -3,7 +3,16 @@
 import math
 from numbers import Integral, Real
 
-_UNGROUPED = ("year", "milepost", "wheel_mm", "year_laid", "first_row")
+_UNGROUPED = (
+    "year",
+    "milepost",
+    "wheel_mm",
+    "year_laid",
+    "first_row",
+    "milepost_from",
+    "milepost_to",
+    "row",
+)
 
 
 def cell_text(value: object, column: str = "") -> str:

@@ -1,12 +1,15 @@
-"""The one way to run independent tasks, on one core or many."""
+"""The one way to run independent tasks: on one core, on many, or on a Dask cluster."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
-from railrisk._errors import InputError
+from railrisk._errors import ComputationError, InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -15,6 +18,33 @@ Result = TypeVar("Result")
 progress_listener: ContextVar[Callable[[str, int, int], None] | None] = ContextVar(
     "progress_listener", default=None
 )
+_client: ContextVar[Any] = ContextVar("client", default=None)
+_WAIT_S = 10
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[None]:
+    """Within this block, tasks run on the Dask scheduler at `address`, in place of local cores.
+
+    Each worker needs one thread and this version of railrisk. The results are the same.
+    """
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask. Install railrisk with its extra [cluster]."
+        ) from None
+    try:
+        client = Client(address, timeout=_WAIT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    token = _client.set(client)
+    try:
+        _require_workers(client, address)
+        yield
+    finally:
+        _client.reset(token)
+        client.close()
 
 
 def map_tasks(
@@ -34,12 +64,17 @@ def map_tasks(
     if count is None:
         tasks = list(tasks)
         count = len(tasks)
-    workers = _workers(jobs, count)
+    guarded, workers = partial(_keeping_warnings, work), _workers(jobs, count)
+    if _client.get() is None:
+        outcomes = joblib.Parallel(n_jobs=workers, return_as="generator")(
+            map(joblib.delayed(guarded), tasks)
+        )
+    else:
+        outcomes = _on_cluster(_client.get(), guarded, tasks)
     report = progress_listener.get() or (lambda *_: None)
     report(label, 0, count)
     results = []
-    run = joblib.Parallel(n_jobs=workers, return_as="generator")
-    for result, raised in run(joblib.delayed(_keeping_warnings)(work, task) for task in tasks):
+    for result, raised in outcomes:
         for warning in raised:
             warnings.warn(warning, stacklevel=2)
         results.append(result)
@@ -63,6 +98,46 @@ def _workers(jobs: int | None, tasks: int) -> int:
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}.")
     return max(1, min(jobs or joblib.cpu_count(), tasks))
+
+
+def _require_workers(client: Any, address: str) -> None:
+    from railrisk import __version__
+
+    try:
+        client.wait_for_workers(1, timeout=_WAIT_S)
+    except TimeoutError:
+        raise InputError(f"The scheduler at {address} has no workers.") from None
+    if max(client.nthreads().values()) > 1:  # neither gmsh nor Python's warnings can be shared
+        raise InputError(
+            f"A worker at {address} has several threads. Start each with --nthreads 1."
+        )
+    # A lambda travels by value, so a worker without railrisk can still answer.
+    versions = client.run(lambda: __import__("railrisk").__version__, on_error="return")
+    if any(version != __version__ for version in versions.values()):
+        raise InputError(f"A worker at {address} lacks railrisk {__version__}.")
+
+
+def _on_cluster(
+    client: Any, work: Callable[[Task], Result], tasks: Iterable[Task]
+) -> Iterator[Result]:
+    """A few tasks a worker are out at a time. The scheduler runs a lost worker's tasks again."""
+    from distributed import KilledWorker
+
+    pending: deque[Any] = deque()
+    most = 4 * max(len(client.nthreads()), 1)
+    try:
+        for task in tasks:
+            # Bound to its task, the work is opaque to Dask, which would otherwise search it for
+            # keys.
+            pending.append(client.submit(partial(work, task), pure=False))
+            if len(pending) >= most:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    except KilledWorker as error:
+        raise ComputationError(
+            f"A task killed every worker that tried it, perhaps for want of memory: {error}"
+        ) from None
 
 
 def _keeping_warnings(

@@ -4,22 +4,12 @@ import os
 import subprocess
 import sys
 
-import meshio
 import pandas as pd
 import pytest
 
 from railrisk.cli import _job
 from railrisk.records import read_segments
 from tests.oracles import count_table
-
-COLUMNS = {
-    "sif.csv": "wheel_mm angle_deg k1_mpa_sqrt_m k2_mpa_sqrt_m k3_mpa_sqrt_m",
-    "table.csv": "size_mm delta_k_mpa_sqrt_m final_size_mm cycles mgt",
-    "rates.csv": "segment rate_mean rate_lower rate_upper accepted simulations",
-    "coefficients.csv": "term estimate std_error z p",
-    "predictions.csv": "segment year expected_failures per_mile_year lower upper",
-    "scores.csv": "model mean_predicted mean_observed mae rmse deviance log_score top_decile_share",
-}
 
 
 @pytest.fixture
@@ -30,17 +20,6 @@ def segments(tmp_path):
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
-def test_the_demo_writes_every_file_and_says_that_it_is_synthetic(mesher, command, tmp_path):
-    assert command("demo", "--out", tmp_path)[0] == 0
-    for name, columns in COLUMNS.items():
-        assert list(pd.read_csv(tmp_path / name))[: len(columns.split())] == columns.split()
-    assert "stress_mpa" in meshio.read(tmp_path / "model.vtu").point_data
-    assert json.loads((tmp_path / "summary.json").read_text())["synthetic"]
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(words in page for words in ("Synthetic data", "Tilt 77.5°", "Why the gap?"))
-    assert page.count("<img") == page.count('src="data:image/png') >= 7
 
 
 def test_stages_run_alone_and_agree_with_the_chain(command, segments, tmp_path):

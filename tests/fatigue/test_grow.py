@@ -3,7 +3,9 @@ import pytest
 
 import railrisk
 from railrisk import InputError, RailriskWarning
+from railrisk.fatigue._curves import usual_life_mgt
 from railrisk.fatigue._family import ANGLE_STEP, family_of, shipped_origin
+from railrisk.fatigue._worn import USUAL_RAIL, worn_lives
 from railrisk.fem import _unit_solve
 from railrisk.meshes._outline import PROFILES
 from tests import oracles
@@ -76,10 +78,14 @@ def test_giving_one_laws_constants_selects_it_even_at_their_defaults(usual):
     assert typed == railrisk.grow({"fatigue": {"law": "paris"}}).life_mgt != usual.life_mgt
 
 
-def test_a_worn_head_shortens_life(usual, mesher):
-    worn = railrisk.grow({"rail": {"head_wear_mm": 8, "gauge_wear_mm": 4}})
-    assert worn.growth.width_mm[0] == pytest.approx(usual.growth.width_mm[0])
-    assert worn.life_mgt < 0.95 * usual.life_mgt
+def test_a_worn_head_raises_k_and_shortens_the_shipped_lives(mesher):
+    new, worn = (
+        railrisk.sif({"rail": {"head_wear_mm": mm}}).k1_mpa_sqrt_m.abs().max() for mm in (0, 8)
+    )
+    assert worn > 1.05 * new
+    lives = worn_lives(None, 1).query("gauge_wear_mm == 0").life_mgt.tolist()
+    assert lives[0] == pytest.approx(usual_life_mgt(USUAL_RAIL, 1), rel=1e-3)
+    assert lives == sorted(lives, reverse=True)
 
 
 def test_cold_rail_breaks_by_toughness_at_a_smaller_size(usual):

@@ -68,6 +68,14 @@ def test_replaced_rail_is_forecast_from_its_own_runs(length):
     assert found.forecast.wear_in.to_numpy() == pytest.approx(truth, abs=0.015)
 
 
+def test_a_run_that_covers_a_scrap_of_the_rail_does_not_bend_the_trend():
+    found = forecast(measured()[:-190], at_mgt=600)
+    assert found.forecast.wear_in.to_numpy() == pytest.approx(600 * rates(POSTS), abs=0.012)
+    assert found.set_aside.locations.tolist() == [10]
+    halves = measured().query("(milepost < 10.1) == (index // 200 % 2 == 0)")
+    assert set(forecast(halves, most_shift_ft=0).forecast.fit) == {"fallback: patchy"}
+
+
 def test_the_line_is_least_squares_with_students_interval():
     rows = measured()
     own, row = (

@@ -16,6 +16,7 @@ from railrisk.cli import (
     _grinding,
     _grow,
     _infer,
+    _plan,
     _predict,
     _run,
     _schedule,
@@ -54,6 +55,7 @@ for command in (
     _weibull.weibull,
     _grinding.grinding,
     _wear.wear,
+    _plan.plan,
 ):
     app.command()(command)
 _tags = typer.Typer(

@@ -15,6 +15,7 @@ def grow(
     out: o.Out = Path("results/grow"),
     no_report: o.NoReport = False,
     jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Grow a crack under service conditions until the rail breaks."""
     options = dict(locals())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,7 @@ from rich.table import Table
 from railrisk import __version__
 from railrisk._display import cell_text
 from railrisk._errors import InputError, RailriskWarning
-from railrisk._parallel import progress_listener
+from railrisk._parallel import cluster, progress_listener
 from railrisk.cli._writing import (
     Writer,
     file_hash,
@@ -52,6 +52,15 @@ class Job:
     shown: list[str | pd.DataFrame] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     synthetic: bool = False
+    parts: dict[str, Job] = field(default_factory=dict)
+
+    def part(self, command: str) -> Job:
+        """A stage with a folder of its own, as that command would write it, and a place on this
+        page."""
+        self.parts[command] = Job(
+            self.title, self.options, sections=self.sections, synthetic=self.synthetic
+        )
+        return self.parts[command]
 
     def reading(self) -> dict[str, Any]:
         return {key: self.options[key] for key in ("encoding", "decimal", "sheet")}
@@ -136,7 +145,8 @@ def job(command: str, options: dict[str, Any], title: str) -> Iterator[Job]:
     folder = Path(options["out"])
     require_folder(folder)
     work = Job(title, options)
-    with warnings.catch_warnings(record=True) as caught, _progress_bars():
+    workers = cluster(options["scheduler"]) if options.get("scheduler") else nullcontext()
+    with warnings.catch_warnings(record=True) as caught, _progress_bars(), workers:
         warnings.simplefilter("always", RailriskWarning)
         yield work
     ours = (record for record in caught if issubclass(record.category, RailriskWarning))
@@ -153,7 +163,22 @@ def _write(command: str, work: Job, notes: list[str], folder: Path) -> None:
 
         page = render(work.title, work.sections, notes, synthetic=work.synthetic)
         work.files["report.html"] = lambda path: path.write_text(page, encoding="utf-8")
-    summary = {
+    for name, part in work.parts.items():
+        part.files["summary.json"] = partial(write_json, _summary(name, part, []))
+        work.files |= {
+            f"{name.replace(' ', '-')}/{file}": write for file, write in part.files.items()
+        }
+    work.files["summary.json"] = partial(write_json, _summary(command, work, notes))
+    for path in work.inputs:
+        if path.resolve() in {(folder / name).resolve() for name in work.files}:
+            raise InputError(f"{path}: this input would be overwritten. Choose another --out.")
+    write_all(folder, work.files)
+    if not work.sections:  # an earlier run's page would contradict the new tables
+        (folder / "report.html").unlink(missing_ok=True)
+
+
+def _summary(command: str, work: Job, notes: list[str]) -> dict[str, Any]:
+    return {
         "format_version": RESULTS_FORMAT_VERSION,
         "command": command,
         "version": __version__,
@@ -166,13 +191,6 @@ def _write(command: str, work: Job, notes: list[str], folder: Path) -> None:
         "results": work.results,
         "warnings": notes,
     }
-    work.files["summary.json"] = partial(write_json, summary)
-    for path in work.inputs:
-        if path.resolve() in {(folder / name).resolve() for name in work.files}:
-            raise InputError(f"{path}: this input would be overwritten. Choose another --out.")
-    write_all(folder, work.files)
-    if not work.sections:  # an earlier run's page would contradict the new tables
-        (folder / "report.html").unlink(missing_ok=True)
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -194,7 +212,8 @@ def _print(work: Job, folder: Path) -> None:
         for row in item.itertuples(index=False):
             table.add_row(*map(cell_text, row, item.columns))
         console.print(table)
-    console.print(f"Wrote {', '.join(work.files)} in {folder}", soft_wrap=True)
+    written = dict.fromkeys("".join(name.partition("/")[:2]) for name in work.files)
+    console.print(f"Wrote {', '.join(written)} in {folder}", soft_wrap=True)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
 Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
 Jobs = Annotated[int | None, Option(min=1, help="Cores to use; all unless set.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Accuracy = Annotated[str, Option(metavar="standard|fine", help="How finely to mesh.")]
 
 Encoding = Annotated[str | None, Option(help="The file's encoding, if the guess is wrong.")]

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from railrisk import Results
     from railrisk.abc import Sampler
+    from railrisk.planning import Plan
     from railrisk.records import Case
     from railrisk.regression import Model, Validation
 
@@ -73,9 +74,7 @@ def rates(
         )
 
 
-def model(
-    work: Job, fitted: Model, segments: pd.DataFrame, truth: dict[str, float] | None = None
-) -> None:
+def model(work: Job, fitted: Model, segments: pd.DataFrame) -> None:
     work.files["model.json"] = fitted.save
     work.save("coefficients.csv", fitted.coefficients)
     work.results |= fitted.model_dump(
@@ -85,7 +84,7 @@ def model(
     if work.wants_page:
         from railrisk.report._models import coefficients_section
 
-        work.sections.append(coefficients_section(fitted, truth))
+        work.sections.append(coefficients_section(fitted))
     if fitted.joint:
         from railrisk.regression._joint.assumptions import assumptions
         from railrisk.regression._joint.checks import checks_of
@@ -145,19 +144,32 @@ def validation(work: Job, found: Validation, forward: bool, prefix: str = "") ->
         work.sections.append(comparison_section(title, found))
 
 
-def chain(
-    work: Job, results: Results, case: Case, sampler: Sampler, truth: dict[str, float] | None = None
-) -> None:
+def chain(work: Job, results: Results, case: Case, sampler: Sampler) -> None:
     solved = results.sif is not None and work.options.get("table") is None
     if results.sif is not None:
         crack(work, case, results.sif, results.stress_field)
     growth(work, results.table, case if solved else None)
     work.show("Growth table", results.table)
     rates(work, results.segments, results.rates, sampler, results.table)
-    model(work, results.model, results.segments, truth)
+    model(work, results.model, results.segments)
     validation(work, results.validation, forward=False)
     work.save("validation_predictions.csv", results.validation.predictions)
     if results.holdout is not None:
         validation(work, results.holdout, forward=True, prefix="holdout_")
         work.save("holdout_predictions.csv", results.holdout.predictions)
     predictions(work, results.model, results.segments, results.predictions, results.validation)
+
+
+def plan(work: Job, found: Plan) -> None:
+    from railrisk.planning._plan import verdict
+
+    work.save("plan.csv", found.segments)
+    work.save("programme.csv", found.programme)
+    work.save("comparison.csv", found.comparison)
+    work.results["comparison"] = found.comparison
+    shown = ["year", "action", "route", "milepost_from", "length_mi", "cost"]
+    work.show(verdict(found), found.programme[shown][:8])
+    if work.wants_page:
+        from railrisk.report._plan import plan_sections
+
+        work.sections += plan_sections(found)

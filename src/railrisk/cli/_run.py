@@ -20,6 +20,7 @@ def run(
     no_report: o.NoReport = False,
     seed: o.Seed = 0,
     jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
     prior_max: o.PriorMax = None,
     tolerance: o.Tolerance = None,
     quantile: o.Quantile = None,

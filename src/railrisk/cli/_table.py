@@ -24,6 +24,7 @@ def table(
     out: o.Out = Path("results/table"),
     no_report: o.NoReport = False,
     jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Compute the MGT that cracks of each width take to break the rail."""
     options = dict(locals())

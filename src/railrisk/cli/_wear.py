@@ -29,6 +29,7 @@ def wear(
     no_report: o.NoReport = False,
     seed: o.Seed = 0,
     jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
     date_order: o.DateOrder = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
@@ -41,5 +42,7 @@ def wear(
 
     with job("wear", options, f"Rail wear in {measurements.name}") as work:
         work.inputs += [path for path in (measurements, track, networks) if path]
-        found = railrisk.wear.forecast(**work.given(*options.keys() - {"out", "no_report"}))
+        found = railrisk.wear.forecast(
+            **work.given(*options.keys() - {"out", "no_report", "scheduler"})
+        )
         _wear_outputs.wear(work, found)

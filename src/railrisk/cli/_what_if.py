@@ -21,6 +21,7 @@ def what_if(
     out: o.Out = Path("results/what-if"),
     no_report: o.NoReport = False,
     jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,

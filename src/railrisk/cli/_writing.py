@@ -7,8 +7,11 @@ import json
 import math
 import os
 import re
+import signal
 import tempfile
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -39,9 +42,28 @@ def write_all(folder: Path, writers: Mapping[str, Writer]) -> None:
             (folder / name).open("ab").close()  # fails now if a spreadsheet holds it open
     with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as staging:
         for name, write in writers.items():
+            Path(staging, name).parent.mkdir(exist_ok=True)
             write(Path(staging, name))
-        for name in writers:
-            os.replace(Path(staging, name), folder / name)
+        with _interrupts_held():
+            for name in writers:
+                (folder / name).parent.mkdir(exist_ok=True)
+                os.replace(Path(staging, name), folder / name)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Ctrl-C waits, so that it cannot leave some files old and some new."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed: list[int] = []
+    usual = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:

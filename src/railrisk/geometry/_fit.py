@@ -168,6 +168,9 @@ def _loaded(
             f"{files['file'][0]}: there are over {_MOST_TYPES} defect types, the limit."
         )
     assert passes is not None
+    if (usable["track"] == "").all() and (passes["track"] != "").any():
+        warn("The tags name no track, so all tracks of a line are taken as one.")
+        passes = passes.assign(track="")
     if unrun := sorted(set(usable["line"]) - set(passes["line"])):
         warn(
             f"No inspection run is on line {some([repr(line) for line in unrun])}, so repairs "
@@ -188,6 +191,12 @@ def _fitted_types(
             failures.append(f"The type {name} has no model: {error}.")
     if not types:
         raise InputError(f"{source}: {' '.join(failures[:3])}")
+    for name, each in types.items():
+        if any(term.term == "amplitude" and term.estimate >= 0 for term in each.terms):
+            warn(
+                f"In the {name} model a larger defect turns red later, so its ranking is "
+                "backwards. It needs more pairs."
+            )
     for failure in failures:
         warn(failure)
     return types

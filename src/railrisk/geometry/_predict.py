@@ -118,6 +118,14 @@ def _with_history(rows: pd.DataFrame, model: Model) -> pd.DataFrame:
         return rows
     reports, report = merged(placed, model.merge_ft)
     stored = model.reports.frame()
+    if (
+        len(stored)
+        and not reports.set_index(PLACE[1:]).index.isin(stored.set_index(PLACE[1:]).index).any()
+    ):
+        warn(
+            "No tag is on a line and track that the model was fitted to, so it knows none of their "
+            "past."
+        )
     stored = stored[
         ~stored.set_index([*PLACE, "date", "milepost"]).index.isin(
             reports.set_index([*PLACE, "date", "milepost"]).index

@@ -13,7 +13,7 @@ _TEXT = ("segment", "track_segment", "route", "track", "position")
 _KNOWN = (
     *("segment", "length_mi", "length_km", "mgt_from", "mgt_to", "defects", "rails", "annual_mgt"),
     *("year_laid", "grinding_mm_yr", "track_segment", "in_service", "route", "track", "milepost"),
-    *("rail_weight_lb_yd", "speed_mph", "curvature_deg"),
+    *("year", "rail_weight_lb_yd", "speed_mph", "curvature_deg"),
 )
 _MOST_MGT, _MOST_DEFECTS = 100_000, 1_000_000
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk._errors import InputError, warn
 from railrisk._units import MM_PER_INCH
 from railrisk.records._blocks import in_blocks
 from railrisk.records._columns import MAX_ANNUAL_MGT, completed, length_mi, segment_names
@@ -84,6 +84,9 @@ def measurement_blocks(
             table.require(~np.isnan(columns["day"]), "date", "is not a date")
         else:
             table.required_numbers("cumulative_mgt")
+        columns |= {
+            name: table.text(name).to_numpy() for name in ("route", "track") if name in table
+        }
         rows = pd.DataFrame(columns | _wear_in(table), index=table.frame.index, copy=False)
         rows.attrs["source"] = table.source
         yield rows
@@ -107,6 +110,11 @@ def read_wear_track(source: Source, **reading: Any) -> pd.DataFrame:
             f"{table.source}: there is no column 'position', nor 'curvature_deg' to tell it by."
         )
     else:
+        if blank := np.isnan(columns["curvature_deg"]).sum():
+            warn(
+                f"{table.source}: {blank:,} rows have no curvature_deg, and are taken to be "
+                "tangent."
+            )
         columns["position"] = np.where(columns["curvature_deg"] > 0, "low", "tangent").astype(
             object
         )

@@ -36,16 +36,31 @@ def predict(model: ModelSource, segments: Source) -> pd.DataFrame:
     """
     model, segments = checked_pair(model, segments)
     if model.joint:
-        return _joint_predictions(Forecast.of(model, segments), segments)
+        return _with_places(_joint_predictions(Forecast.of(model, segments), segments), segments)
     if model.model == "two-stage":
         _warn_of_clean_start(model, segments)
-    return prediction_table(segments, predicted_counts(model, segments))
+    return _with_places(prediction_table(segments, predicted_counts(model, segments)), segments)
 
 
 def _joint_predictions(forecast: Forecast, segments: pd.DataFrame) -> pd.DataFrame:
-    cracks = forecast.cracks[forecast.exposure.years.of_row] * forecast.effects[0]
-    table = prediction_table(segments, forecast.counts())
-    return table.assign(cracks_per_mile_year=cracks[forecast.to_file_order])
+    extras = {
+        name: values[forecast.to_file_order] for name, values in forecast.sensitivities().items()
+    }
+    return prediction_table(segments, forecast.counts()).assign(**extras)
+
+
+def _with_places(predictions: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
+    """What a plan needs to find each row's track."""
+    table = as_table(segments)
+    text = {name: segments[name].to_numpy() for name in ("route", "track") if name in table}
+    numbers = {
+        name: table.numbers(name)
+        for name in ("milepost", "length_mi", "rail_age_yr")
+        if name in table
+    }
+    return predictions.assign(
+        **text, **numbers, annual_mgt=segments["mgt"].to_numpy() / period_years(segments)
+    )
 
 
 def joint_forecast(model: ModelSource, segments: Source, purpose: str) -> Forecast:

@@ -9,7 +9,7 @@ from railrisk._errors import warn
 from railrisk.records._columns import require_annual_mgt
 
 # Copied into the results, so that a plan can find the track.
-PLACE_COLUMNS = ("track_segment", "route", "track", "position", "milepost", "in_service")
+PLACE_COLUMNS = ("track_segment", "route", "track", "position", "milepost", "in_service", "year")
 
 
 def segments_today(ordered: pd.DataFrame, segment: np.ndarray) -> pd.DataFrame:

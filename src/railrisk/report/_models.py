@@ -34,7 +34,7 @@ _WORST_HEADS = {
 }
 
 
-def coefficients_section(model: Model, truth: dict[str, float] | None = None) -> Section:
+def coefficients_section(model: Model) -> Section:
     subject = "cracks" if model.model in ("joint", "two-stage") else "failures"
     text = (
         f"The {model.model} model gives the logarithm of {subject} per mile-year. On the rows it "
@@ -48,8 +48,6 @@ def coefficients_section(model: Model, truth: dict[str, float] | None = None) ->
     text += "Coefficients are associations, not causes"
     text += "." if model.joint else ", and their errors assume independent rows."
     coefficients = model.coefficients
-    if truth:
-        coefficients["synthetic truth"] = coefficients["term"].map(truth)
     blocks: list[Block] = [text, listing("In each covariate's own units.", coefficients)]
     if terms := model.terms[1:]:
         picture = Picture(

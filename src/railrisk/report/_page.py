@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import base64
+import hashlib
 import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import resources
 from typing import Any
 
 import pandas as pd
@@ -111,6 +113,15 @@ def render(
     title: str, sections: Sequence[Section], warnings: Sequence[str], *, synthetic: bool
 ) -> str:
     environment = Environment(loader=PackageLoader("railrisk.report", "."), autoescape=True)
+    script = resources.files(__package__).joinpath("sort.js").read_text(encoding="utf-8")
+    # The page's policy lets only the script with this hash run.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return environment.get_template("page.html").render(
-        title=title, sections=sections, warnings=warnings, synthetic=synthetic, version=__version__
+        script=script,
+        digest=digest,
+        title=title,
+        sections=sections,
+        warnings=warnings,
+        synthetic=synthetic,
+        version=__version__,
     )

@@ -10,7 +10,7 @@ from railrisk._errors import InputError, suggestion
 from railrisk._seeds import stream
 
 KINDS = ("steady", "accelerating", "slowing", "step", "wandering")
-_SPACING_MI, _MARGIN = 0.001, 12
+_SPACING_MI, _MOST_SHIFT_MI, _MARGIN = 0.001, 0.006, 12
 _NOISE_IN, _OFFSET_IN = 0.008, 0.005
 
 
@@ -73,7 +73,9 @@ def measurements_on(
             mgt = getattr(row, "start_mgt", rng.uniform(150, 450)) + np.cumsum(
                 row.annual_mgt * rng.uniform(0.3, 0.9, runs)
             )
-            clock, shifts = _clock(mgt, kind or rng.choice(KINDS), rng), rng.integers(-6, 7, runs)
+            clock = _clock(mgt, kind or rng.choice(KINDS), rng)
+            most = min(int(_MOST_SHIFT_MI * locations / row.length_mi + 1e-9), _MARGIN)
+            shifts = rng.integers(-most, most + 1, runs)
             places = _MARGIN + np.arange(locations) + shifts[:, None]
             frame = {"segment": row.segment, "position": position}
             frame["milepost"] = np.tile(

@@ -14,6 +14,7 @@ import pandas as pd
 
 from railrisk._errors import InputError, some, suggestion, warn
 from railrisk._parallel import map_tasks
+from railrisk._units import DAYS_PER_YEAR
 from railrisk.records._columns import require_annual_mgt
 from railrisk.records._reader import Source
 from railrisk.records._wear import measurement_blocks, read_wear_track
@@ -23,7 +24,7 @@ from railrisk.wear._networks import Networks, rates_of, train
 from railrisk.wear._rail import Settings, analyse
 from railrisk.wear._route import classes_of, measured_rails, requirements_of
 from railrisk.wear._runs import runs_of
-from railrisk.wear._spill import KEYS, Rail, Spill
+from railrisk.wear._spill import KEYS, LINE, Rail, Spill
 
 _METHODS = ("trend", "arima", "line")
 _TABLES = ("forecast", "lives", "locations", "runs", "set_aside")
@@ -112,6 +113,7 @@ def forecast(
     with tempfile.TemporaryDirectory() as folder:
         spill = Spill(measurement_blocks(measurements, date_order, **reading), Path(folder))
         tables = _along_rails(spill, _traffic(spill.rails, rails, annual_mgt), settings, jobs)
+    tables["lives"] = _with_lines(tables["lives"], spill, rails)
     if rails is None:
         return Wear(**tables)
     rows, scores = measured_rails(rails, tables["lives"], annual_mgt), None
@@ -125,6 +127,18 @@ def forecast(
         scores=scores,
         networks=given,
     )
+
+
+def _with_lines(lives: pd.DataFrame, spill: Spill, track: pd.DataFrame | None) -> pd.DataFrame:
+    """Add `route` and `track`, from the measurements or else the track table."""
+    lines = pd.DataFrame(
+        [spill.lines[rail] for rail in lives[KEYS].itertuples(index=False, name=None)], columns=LINE
+    )
+    for name in LINE:
+        if track is not None and name in track:
+            known = lives["segment"].map(track.groupby("segment")[name].first()).fillna("")
+            lines[name] = lines[name].where(lines[name] != "", known)
+    return lives.join(lines)
 
 
 def _traffic(
@@ -189,6 +203,8 @@ def _batch(
                 f"{source}, row {records['row'].min()}, segment '{rail[0]}': {error}"
             ) from None
         found = analyse(runs, settings)
+        if found:
+            found["lives"]["year"] = np.floor(1970 + records["day"].max() / DAYS_PER_YEAR)
         blank = int((np.isnan(records["head"]) & np.isnan(records["gauge"])).sum())
         notes.append((rail[0], runs.repeated, not runs.since_new, blank))
         keys = dict(zip(KEYS, rail, strict=True)) | {"rail": "\0".join(rail)}
@@ -220,6 +236,16 @@ def _warn_of(notes: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
         warn(
             f"{fallbacks:,} of {len(fits):,} series are constant, exactly linear or too short, and "
             "get a line. See the column 'fit'."
+        )
+    if blind := tables["locations"]["wear_in"].isna().sum():
+        warn(
+            f"{blind:,} series have one reading and no tonnage since new, so no rate and no "
+            "forecast."
+        )
+    if unchecked := (tables["runs"].groupby(KEYS).size().between(2, 4)).sum():
+        warn(
+            f"{unchecked:,} rails have under five runs, too few to find one that is out of "
+            "calibration."
         )
     if unknown := lives["annual_mgt"].isna().sum():
         warn(

@@ -140,7 +140,12 @@ def _distribution(network: Network, rails: pd.DataFrame, probability: float) -> 
     names = np.array([each.name for each in network.inputs], object)
     traits = rails[list(names)].to_numpy(float)
     rates, fixed = network.rates(traits), pd.Series(network.constants, dtype=float)
-    outside = np.hstack([network.outside(traits), (rails[fixed.index] - fixed).abs() > 1e-9])
+    outside = np.hstack(
+        [
+            network.outside(traits),
+            np.abs(rails[fixed.index].to_numpy(float) - fixed.to_numpy()) > 1e-9,
+        ]
+    )
     names = np.append(names, fixed.index)
     found = {
         "mu": rates.quantile(0.5),

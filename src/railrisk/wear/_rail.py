@@ -13,7 +13,7 @@ from railrisk.records._wear import MODES
 from railrisk.wear._arima import LEAST_POINTS, LEAST_READINGS, STEP_MGT, Arima
 from railrisk.wear._line import EXACT_IN, Forecaster, Lines
 from railrisk.wear._runs import Runs
-from railrisk.wear._screening import Aside, bad_runs, first_runs, spikes
+from railrisk.wear._screening import Aside, bad_runs, first_runs, patchy, spikes
 from railrisk.wear._trend import Trend
 
 HORIZON_MGT = 20_000.0
@@ -139,6 +139,18 @@ def _pieces(runs: Runs, settings: Settings, asides: list[Aside]) -> Iterator[Pie
             ]
             read = ~np.isnan(wear).all(axis=1)
             if read.any():
+                if settings.method == "trend" and (~patchy(wear[read])).sum() >= 3:
+                    for run in np.flatnonzero(
+                        patchy(wear[read]) & ~np.isnan(wear).all(axis=0)
+                    ).tolist():
+                        covered = locations[~np.isnan(wear[:, run])]
+                        asides.append(
+                            Aside(
+                                start + run,
+                                covered,
+                                f"too little {name} wear was read for the trend",
+                            )
+                        )
                 old = (
                     Lines.of(runs.mgt[:start], runs.wear[mode, locations[read], :start])
                     if start
@@ -175,11 +187,16 @@ def _fitted(
         ],
         method,
     ).astype(object)
-    used = known[fit == "trend"].any(axis=0)
-    if method == "trend" and len(np.unique(mgt[used])) >= 3:
-        fit[single | short] = "trend"  # their neighbours give them a rate
-    elif method == "trend":
-        fit[fit == "trend"] = "fallback: short"
+    used = known.any(axis=0)
+    if method == "trend" and (fit == "trend").any():
+        if len(np.unique(mgt[used & ~patchy(wear)])) >= 3:
+            used &= ~patchy(wear)
+            fit[single | short] = "trend"  # their neighbours give them a rate
+        fit[(fit == "trend") & (~known[:, used].any(axis=1) | patchy(wear)[used].any())] = (
+            "fallback: patchy"
+        )
+        used &= known[fit == "trend"].any(axis=0)
+        fit[(fit == "trend") & (len(np.unique(mgt[used])) < 3)] = "fallback: short"
     own = fit == method
     if method != "line" and own.any():
         part = wear[own][:, used] if method == "trend" else wear[own]

@@ -26,7 +26,14 @@ def measured_rails(
     whole = ~track.set_index(KEYS[:2]).index.isin(sides.set_index(KEYS[:2]).index) | (
         track["side"] != ""
     )
-    rails = pd.concat([track[whole], sides.set_index("_row")])
+    lone = sides[
+        (sides["position"] == "tangent")
+        & (sides["side"] != "")
+        & ~sides.duplicated("segment", keep=False)
+    ]
+    rails = pd.concat(
+        [track[whole], sides.set_index("_row"), lone.assign(side="other").set_index("_row")]
+    )
     if unplaced := lives["segment"][
         ~lives.set_index(KEYS).index.isin(rails.set_index(KEYS).index)
     ].tolist():

@@ -41,6 +41,15 @@ def runs_of(records: np.ndarray, annual_mgt: float, year_laid: float, most_shift
             f"it has {len(marks):,} runs, over the limit of {MOST_RUNS}. A run's rows need one "
             "date, or one cumulative_mgt."
         )
+    if (
+        not dated
+        and len(marks) > 20
+        and len(records) < 2 * len(marks)
+        and len(np.unique(records["milepost"])) > 5
+    ):
+        raise InputError(
+            "its cumulative_mgt changes from row to row. A run's rows need one value, or one date."
+        )
     order = np.lexsort((records["gauge"], records["head"], records["milepost"], run))
     parts = np.split(records[order], np.flatnonzero(np.diff(run[order])) + 1)
     mgt, annual, laid = (
@@ -101,7 +110,7 @@ def _grid(mileposts: list[np.ndarray]) -> np.ndarray:
     if len(every) <= 1.05 * most:
         return every
     grid = next(posts for posts in reversed(mileposts) if len(posts) >= most / 2)
-    reach = max(3 * _step(grid), 0.05)
+    reach = 0.75 * _step(grid) or 0.05
     for posts in reversed(mileposts):
         beyond = np.abs(grid[_nearest(grid, posts)] - posts) > reach
         grid = np.union1d(grid, posts[beyond])

@@ -13,6 +13,7 @@ from railrisk.wear._line import Lines
 
 _LEAST_DROP_IN, _LEFT_OF_OLD = 0.06, 0.5
 _SHORTEST_PIECE = 7  # locations; a 39-foot rail is about seven at the usual spacing
+_LEAST_COVER = 0.6
 _MAD_TO_SD = 1.4826
 
 
@@ -45,10 +46,11 @@ def first_runs(mgt: np.ndarray, head: np.ndarray) -> np.ndarray:
             & (now < _LEFT_OF_OLD * before)
             & ~(next_run > (before + now) / 2 + _regrowth(mgt, before, run))
         )
-        fell = (
-            _median_along(np.where(np.isnan(before + now), np.nan, fell), 2 * window - 1, fill=True)
-            > 0.5
-        )
+        others = (before - now)[~fell & ~np.isnan(before + now)]
+        if len(others) > 0.1 * locations and np.median(others) > _LEAST_DROP_IN / 2:
+            fell[:] = False  # it fell everywhere alike, as a run out of calibration does
+        votes = np.where(np.isnan(before + now), np.nan, fell)
+        fell = _median_along(votes, 2 * window - 1, fill=True) > 0.5
         # Noise must not leave scraps of old rail along a length that was all replaced.
         first[fell | (fell.mean() > 0.9) | (mgt[run] < mgt[run - 1])] = run
     return first
@@ -57,7 +59,7 @@ def first_runs(mgt: np.ndarray, head: np.ndarray) -> np.ndarray:
 def bad_runs(mgt: np.ndarray, wear: np.ndarray, tolerance_in: float) -> Iterator[tuple[int, float]]:
     """Runs whose mean lies far from the others' line and from its neighbours', and by how much."""
     means = _run_levels(wear)
-    kept = np.flatnonzero(~np.isnan(means))
+    kept = np.flatnonzero(~np.isnan(means) & ~patchy(wear[~np.isnan(wear).all(axis=1)]))
     for _ in range(len(kept) // 3):
         if len(kept) < 5 or np.ptp(mgt[kept]) == 0:
             return
@@ -76,6 +78,11 @@ def bad_runs(mgt: np.ndarray, wear: np.ndarray, tolerance_in: float) -> Iterator
             return
         yield int(kept[worst]), float(misses[worst])
         kept = np.delete(kept, worst)
+
+
+def patchy(wear: np.ndarray) -> np.ndarray:
+    """Runs that cover too little of the rail for their mean to stand for it."""
+    return np.asarray((~np.isnan(wear)).sum(axis=0) < _LEAST_COVER * len(wear))
 
 
 def spikes(mgt: np.ndarray, wear: np.ndarray, tolerance_in: float) -> np.ndarray:

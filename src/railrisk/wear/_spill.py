@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-KEYS = ["segment", "position", "side"]
+KEYS, LINE = ["segment", "position", "side"], ["route", "track"]
 _NUMBERS = ["milepost", "cumulative_mgt", "annual_mgt", "year_laid", "day", "head", "gauge"]
 _RECORD = np.dtype([("rail", "i4"), ("row", "i8"), *((name, "f8") for name in _NUMBERS)])
 _RAILS_A_FILE = 16
@@ -18,12 +18,16 @@ Rail = tuple[str, str, str]
 class Spill:
     def __init__(self, blocks: Iterable[pd.DataFrame], folder: Path) -> None:
         self.folder, self.source = folder, ""
+        self.lines: dict[Rail, list[str]] = {}  # the route and track of each rail
         numbers: dict[Rail, int] = {}
         for block in blocks:
             self.source = block.attrs["source"]
             records = np.empty(len(block), _RECORD)
             for rail, rows in block.groupby(KEYS, sort=False).indices.items():
                 records["rail"][rows] = numbers.setdefault(rail, len(numbers))
+                self.lines.setdefault(
+                    rail, [block[name].iloc[rows[0]] if name in block else "" for name in LINE]
+                )
             records["row"] = (
                 block.index if pd.api.types.is_integer_dtype(block.index) else range(len(block))
             )

@@ -127,7 +127,7 @@ class Trend:
         misses = (centred - plain.mean(mgt)) * np.sqrt(runs / (runs - 2) / (1 - missing.mean()))
         pattern = _smoothed(plain.level, misses, 1 / runs)[0]
         size = np.sqrt((pattern**2).mean())
-        pattern = pattern / size if size > 1e-6 else np.zeros(count)
+        pattern = pattern / size if size > 1e-6 and count > 4 else np.zeros(count)
         strengths = pattern @ centred / count
         rest, misses = (
             part - np.outer(pattern, pattern @ part / count) for part in (centred, misses)

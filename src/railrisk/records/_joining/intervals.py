@@ -74,6 +74,7 @@ def interval_table(
         "laid_estimated": lives["laid_estimated"].to_numpy(np.int8)[which],
         "relay": lives["relay"].to_numpy(np.int8)[which],
         "track_segment": pd.Categorical.from_codes(on[which], segments["segment"]),
+        "year": as_dates(day[high] - 1).year.to_numpy(np.int16),
         "in_service": (lives["until"].to_numpy() >= stop).astype(np.int8)[which],
         **{
             name: segments[name].astype("category").array.take(on[which])

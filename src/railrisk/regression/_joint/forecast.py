@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from railrisk.regression._joint.stretches import correlated_squares
 from railrisk.regression._model import MOST_LOG_RATE, TOO_HIGH, Model
 
 UNNAMED_LINE = "(no route)"
+_FASTER = 1.25
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,28 @@ class Forecast:
         square = self.typical**2 * self.effects[2] * (1 + unsure)
         extra = self._clustering + square - self.mean**2
         return Counts(self.mean[self.to_file_order], (extra / self.mean**2)[self.to_file_order])
+
+    def sensitivities(self) -> dict[str, np.ndarray]:
+        """For each row: its cracks and tests, the spread of its ln rate of breaks, what doubled
+        tests would leave of them, and the change in ln breaks for a change in ln speed of
+        growth."""
+        years, factors = self.exposure.years, physics_of(self.joint.values)
+        now, doubled = (
+            years.conditions,
+            replace(years.conditions, annual_tests=2 * years.conditions.annual_tests),
+        )
+        share = self.race.shares(factors)[:, 1]
+        tested = Race(self.joint.curves, self.joint.race, doubled).shares(factors)[:, 1]
+        faster = self.race.shares(replace(factors, growth_factor=_FASTER * factors.growth_factor))[
+            :, 1
+        ]
+        return {
+            "cracks_per_mile_year": self.cracks[years.of_row] * self.effects[0],
+            "annual_tests": now.annual_tests[years.of_row],
+            "rate_error": np.sqrt(np.log(self.effects[2] / self.effects[1] ** 2)),
+            "doubled_tests_ratio": np.minimum(tested / share, 1)[years.of_row],
+            "growth_elasticity": (np.log(faster / share) / np.log(_FASTER))[years.of_row],
+        }
 
     def lines(self) -> pd.DataFrame:
         """For each line and year: mile-years, the mean count and its variance above Poisson's."""

@@ -1,0 +1,79 @@
+"""Every model on one synthetic railroad, from its raw files to a plan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from railrisk import geometry, wear
+from railrisk._chain import Results, run
+from railrisk._errors import prefixed_warnings
+from railrisk.geometry import Fit, Outlook
+from railrisk.planning import Costs, Plan, plan
+from railrisk.records import Joined, segments
+from railrisk.renewal import Grinding, Weibull, grinding, weibull
+from railrisk.synthetic import railroad
+from railrisk.wear import Wear
+
+_BUDGET_A_MILE = 4_000.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Demo(Results):
+    """The main chain's results, with the synthetic raw `records` and every other model's."""
+
+    records: dict[str, pd.DataFrame] = field(repr=False)
+    joined: Joined
+    weibull: Weibull
+    grinding: Grinding
+    wear: Wear
+    geometry: Fit
+    tags: Outlook
+    plan: Plan
+
+
+def demo(*, miles: int = 600, seed: int = 0, jobs: int | None = None) -> Demo:
+    """Run every model, finite elements included, on a synthetic railroad, and plan its renewal."""
+    raw = railroad(miles=miles, seed=seed)
+    joined = segments(
+        **{
+            name: raw[name]
+            for name in ("defects", "track", "tonnage", "curves", "tests", "grinding")
+        },
+        length_mi=1,
+        start="2011-01-01",
+        end="2016-12-31",
+    )
+    chain = run(
+        joined.segments, covariates="log(mgt),log(rail_age_yr),grinding", seed=seed, jobs=jobs
+    )
+    with prefixed_warnings("Weibull: "):
+        defects = weibull(joined.intervals, covariates="grinding_mm_yr", seed=seed, jobs=jobs)
+    with prefixed_warnings("Grinding: "):
+        ground = grinding(joined.intervals, seed=seed, jobs=jobs)
+    with prefixed_warnings("Wear: "):
+        worn = wear.forecast(raw["wear"], track=raw["wear_track"], seed=seed, jobs=jobs)
+    with prefixed_warnings("Geometry: "):
+        fitted = geometry.fit(raw["tags"], runs=raw["runs"], tonnage=raw["tonnage"])
+        tags = geometry.predict(fitted.model, raw["open_tags"])
+    tables = {
+        "predictions": chain.predictions,
+        "weibull": defects.forecasts,
+        "coefficients": ground.coefficients,
+        "sections": ground.sections,
+        "lives": worn.lives,
+        "work_list": tags.work_list,
+    }
+    planned = plan(tables, budget=_BUDGET_A_MILE * miles, costs=Costs(), seed=seed)
+    return Demo(
+        **vars(chain),
+        records=raw,
+        joined=joined,
+        weibull=defects,
+        grinding=ground,
+        wear=worn,
+        geometry=fitted,
+        tags=tags,
+        plan=planned,
+    )

@@ -1,0 +1,88 @@
+"""What is promised to users for good. Add to interface.txt freely; never change or remove a
+line."""
+
+import ast
+import dataclasses
+import importlib
+import inspect
+from pathlib import Path
+
+from pydantic import BaseModel
+from typer.main import get_command
+
+import railrisk
+from railrisk.cli import app
+
+LAYERS = [
+    *("records", "meshes", "fem", "fatigue", "abc", "regression", "renewal", "wear", "geometry"),
+    *("planning", "synthetic", "report", "cli"),
+]
+PACKAGES = ["railrisk", *(f"railrisk.{name}" for name in LAYERS[:-2])]
+
+
+def parameters(name, function):
+    yield name
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        where = "keyword" if each.kind == each.KEYWORD_ONLY else place
+        yield f"{name} {each.name} {where}" + (
+            "" if each.default is each.empty else f" = {each.default!r}"
+        )
+
+
+def python_lines():
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            thing, label = getattr(package, name), f"{package.__name__}.{name}"
+            if inspect.isfunction(thing):
+                yield from parameters(label, thing)
+                continue
+            yield label
+            fields = (
+                [f.name for f in dataclasses.fields(thing)]
+                if dataclasses.is_dataclass(thing)
+                else []
+            )
+            fields += list(thing.model_fields) if issubclass(thing, BaseModel) else []
+            members = {*fields, *(key for key in vars(thing) if not key.startswith("model_"))}
+            yield from (f"{label}.{key}" for key in members if key[0].islower())
+
+
+def command_lines(command, name="railrisk"):
+    for each in command.params:
+        yield f"{name} {each.opts[0]} = {str(each.default).replace(chr(92), '/')}"
+    for word, child in getattr(command, "commands", {}).items():
+        yield from command_lines(child, f"{name} {word}")
+
+
+def interface():
+    return sorted({*python_lines(), *command_lines(get_command(app))})
+
+
+def test_the_public_api_and_the_command_line_are_the_pinned_ones():
+    assert (
+        interface()
+        == (Path(__file__).parent / "fixtures" / "interface.txt").read_text().splitlines()
+    )
+
+
+def test_a_package_imports_only_from_those_above_it():
+    root = Path(railrisk.__file__).parent
+    assert sorted(path.parent.name for path in root.glob("*/__init__.py")) == sorted(LAYERS)
+    for rank, layer in enumerate(LAYERS):
+        for path in (root / layer).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                modules = (
+                    [node.module]
+                    if isinstance(node, ast.ImportFrom)
+                    else [a.name for a in node.names]
+                    if isinstance(node, ast.Import)
+                    else []
+                )
+                used = {
+                    module.split(".")[1] for module in modules if module.startswith("railrisk.")
+                }
+                assert not used & set(LAYERS[rank + 1 :]), path
+
+
+if __name__ == "__main__":
+    print("\n".join(interface()))
