@@ -4,6 +4,7 @@ Both sample the same posteriors, by plain rejection with the Poisson total as si
 """
 
 import logging
+import sys
 import tempfile
 import time
 
@@ -50,6 +51,6 @@ if __name__ == "__main__":
                 seconds + took,
             )
             means = row.rate_mean, draws.mean(), row.exact_mean
-            print("  means: ours {:.3f}, pyABC {:.3f}, exact {:.3f}".format(*means))
+            print("means: ours {:.3f}, pyABC {:.3f}, exact {:.3f}".format(*means), file=sys.stderr)
     print(f"pyABC: {accepted / seconds:,.1f} accepted/s, {simulations / seconds:,.0f} sims/s")
     print(f"ratio: {ours / (accepted / seconds):,.0f}")

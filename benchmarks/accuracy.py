@@ -1,6 +1,5 @@
 """K against exact and published solutions. Run: python -m benchmarks.accuracy [STUDY...]"""
 
-import sys
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +7,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import railrisk
+from benchmarks.printing import run_named
 from railrisk.fatigue._family import ANGLE_STEP, family_of, shipped_origin
 from railrisk.fem._unit_solve import ANGLES_DEG, Problem, solve_unit_loads
 from railrisk.meshes._ellipse import Ellipse
@@ -97,7 +97,4 @@ def interpolation() -> None:
 
 
 if __name__ == "__main__":
-    for study in (convergence, length, finite_body, thin_ligaments, interpolation):
-        if study.__name__ in sys.argv or len(sys.argv) == 1:
-            print(study.__name__)
-            study()
+    run_named(convergence, length, finite_body, thin_ligaments, interpolation)

@@ -1,18 +1,20 @@
 """The Class I records, which are not distributed with railrisk, in the forms the studies need."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-
-def segments(folder: Path) -> pd.DataFrame:
-    return pd.read_csv(folder / "segments.csv", dtype={"route": str})
+from benchmarks.printing import data_folder
 
 
-def defects(folder: Path) -> pd.DataFrame:
+def segments() -> pd.DataFrame:
+    return pd.read_csv(data_folder("class1") / "segments.csv", dtype={"route": str})
+
+
+def defects() -> pd.DataFrame:
     """Each defect's segment, year, month, type, and whether it broke the rail."""
-    rows = pd.read_csv(folder / "defects.csv", dtype={"PREFIX": str}, index_col=0).drop_duplicates()
+    rows = pd.read_csv(
+        data_folder("class1") / "defects.csv", dtype={"PREFIX": str}, index_col=0
+    ).drop_duplicates()
     found = pd.to_datetime(rows["DATE FOUND"])
     return pd.DataFrame(
         {

@@ -1,12 +1,10 @@
-"""The joint model on the Class I records. Run: python -m benchmarks.joint_real FOLDER [STUDY...]
+"""The joint model on the Class I records. Run: python -m benchmarks.joint_real STUDY DATA
 
-FOLDER holds segments.csv and defects.csv. The studies are settings, ablation, lines and physics.
+DATA/class1 holds segments.csv and defects.csv. The studies are scores, settings, ablation, lines
+and physics.
 """
 
-import sys
-import warnings
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,6 +14,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 
 import railrisk
 from benchmarks import class1
+from benchmarks.printing import row, run_named
 from railrisk.regression._scores import score_table
 
 TERMS = ["log(mgt)", "rail_weight_lb_yd", "rail_age_yr"]
@@ -42,9 +41,23 @@ def spread_deviance(seen: np.ndarray, mean: np.ndarray) -> float:
     return 2 * xlogy(seen, seen / (mean * seen.sum() / mean.sum())).sum()
 
 
-def settings(folder: Path) -> None:
+def scores() -> None:
+    for split, options in (("3 folds", {}), ("2012", {"holdout_from": 2012})):
+        table = railrisk.validate(class1.segments(), covariates=TERMS, **options).scores
+        for each in table.itertuples():
+            cells = each.mean_predicted, each.mean_observed, each.mae
+            row(
+                split,
+                each.model,
+                *(f"{cell:.3f}" for cell in cells),
+                *(f"{cell:.4f}" for cell in (each.deviance, each.log_score)),
+                f"{each.top_decile_share:.1%}",
+            )
+
+
+def settings() -> None:
     """The default persistence, from splits of 2011. Nothing of 2012 is read."""
-    rows, events = class1.segments(folder).query("year == 2011"), class1.defects(folder)
+    rows, events = class1.segments().query("year == 2011"), class1.defects()
     gains, total = dict.fromkeys((0.3, 0.5, 0.65, 0.8, 0.99), 0.0), 0.0
     for months in SPLITS:
         fitted = (events["year"] == 2011) & events["month"].isin(months)
@@ -68,7 +81,7 @@ def settings(folder: Path) -> None:
             joint = forecast(past, future, case={"race": {"persistence": value}})
             gains[value] += plain - spread_deviance(seen, joint)
     for value, gain in gains.items():
-        print(f"persistence {value}: deviance {gain / total:.1%} below negbin's")
+        row(value, f"{gain / total:.1%}")
 
 
 def history(past: pd.DataFrame, reaches: list[float]) -> pd.DataFrame:
@@ -124,8 +137,8 @@ def without_own_history(past: pd.DataFrame, future: pd.DataFrame) -> np.ndarray:
     return means
 
 
-def ablation(folder: Path) -> None:
-    rows = class1.segments(folder).sort_values("segment")
+def ablation() -> None:
+    rows = class1.segments().sort_values("segment")
     past, future = (rows[rows["year"] == year].reset_index(drop=True) for year in (2011, 2012))
     no_finds, no_place = past.drop(columns="detected_defects"), past.drop(columns="milepost")
     means = {
@@ -142,14 +155,14 @@ def ablation(folder: Path) -> None:
         observed=future["service_failures"], mile_years=1.0, log_probability=0.0
     )
     held = {name: common.assign(expected_failures=mean) for name, mean in means.items()}
-    for row in score_table(held, np.random.default_rng(0)).itertuples():
-        change = f"{row.deviance_diff_lower:+.3f} to {row.deviance_diff_upper:+.3f}"
-        print(f"| {row.model} | {row.deviance:.4f} | {change} | {row.top_decile_share:.1%} |")
+    for each in score_table(held, np.random.default_rng(0)).itertuples():
+        change = f"{each.deviance_diff_lower:+.3f} to {each.deviance_diff_upper:+.3f}"
+        row(each.model, f"{each.deviance:.4f}", change, f"{each.top_decile_share:.1%}")
 
 
-def lines(folder: Path) -> None:
+def lines() -> None:
     """Do the lines' intervals and their chances of passing the federal rate hold in 2012?"""
-    rows = class1.segments(folder)
+    rows = class1.segments()
     future = rows.query("year == 2012")
     risk = railrisk.regression.line_risk(railrisk.fit(rows.query("year == 2011")), future)
     seen = risk["line"].map(future.groupby("route")["service_failures"].sum())
@@ -161,26 +174,27 @@ def lines(folder: Path) -> None:
     print(f"over the limit: {risk['p_exceed'].sum():.1f} expected, {passed.sum()} observed")
 
 
-def physics(folder: Path) -> None:
-    rows, events = class1.segments(folder), class1.defects(folder)
+def physics() -> None:
+    rows, events = class1.segments(), class1.defects()
     monthly = rows.merge(pd.DataFrame({"month": range(1, 13)}), "cross").assign(
         mgt=lambda r: r["mgt"] / 12
     )
     fractures = class1.recounted(
         monthly, events[events["type"] == "TDD"], ["segment", "year", "month"]
     )
-    for title, table in (("All defects", rows), ("Detail fractures, by month", fractures)):
+    checks = []
+    for title, table in (("All defects", rows), ("Detail fractures", fractures)):
         model = railrisk.fit(table, covariates=TERMS)
-        print(
-            title,
-            model.factors.iloc[:4, :6],
-            railrisk.regression.race_checks(model, table).round(1).to_string(),
-            sep="\n",
+        checks.append(railrisk.regression.race_checks(model, table).set_index("quantity"))
+        factors = (
+            f"`{each.factor}` {each.estimate:.2g} ({each.lower:.2g} to {each.upper:.2g})"
+            for each in model.factors[:4].itertuples()
         )
+        print(f"{title}: {', '.join(factors)}")
+    both = pd.concat(checks, axis=1)
+    for quantity, cells in both.iterrows():
+        row(quantity, *("" if np.isnan(cell) else f"{cell:.1f}" for cell in cells))
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", railrisk.RailriskWarning)
-    for study in (settings, ablation, lines, physics):
-        if study.__name__ in sys.argv[2:] or len(sys.argv) == 2:
-            study(Path(sys.argv[1]))
+    run_named(scores, settings, ablation, lines, physics)

@@ -6,10 +6,10 @@ Every network is synthetic, and comes from the crack-by-crack simulator.
 import sys
 import warnings
 
-import numpy as np
 import pandas as pd
 
 import railrisk
+from benchmarks import printing
 from railrisk._parallel import map_tasks
 from railrisk._units import Z_90
 from railrisk.synthetic._network import TRUE_COEFFICIENTS
@@ -39,16 +39,13 @@ if __name__ == "__main__":
         pd.concat, zip(*map_tasks(trial, range(count), jobs=None, label=""), strict=True)
     )
     parameters["covered"] = parameters["truth"].between(parameters["lower"], parameters["upper"])
-    print(parameters.groupby(level=0, sort=False)[["truth", "estimate", "covered"]].mean().round(4))
+    means = parameters.groupby(level=0, sort=False)[["truth", "estimate", "covered"]].mean()
+    printing.rows(means.reset_index(), ".3g")
     for name, names in (("coefficients", TRUE_COEFFICIENTS), ("factors", TRUE_FACTORS)):
         print(f"{name}: {parameters['covered'][list(names)].mean():.1%} covered")
     print(
         f"lines' next year: {lines['seen'].between(lines['lower'], lines['upper']).mean():.1%} "
         "covered"
     )
-    over = lines.assign(over=lines["seen"] > lines["allowed_failures"])
-    print(
-        over.groupby(np.digitize(over["p_exceed"], [0.05, 0.2, 0.5, 0.8]))[
-            ["p_exceed", "over"]
-        ].agg(["mean", "size"])
-    )
+    over = (lines["seen"] > lines["allowed_failures"]).sum()
+    print(f"lines over the limit: {lines['p_exceed'].sum():.0f} expected, {over} observed")

@@ -10,10 +10,17 @@ from contextlib import suppress
 import psutil
 
 
-def measure(*arguments: object, cache: object = None) -> tuple[float, float]:
+def measure(*arguments: object, cache: object = None, out: object = None) -> tuple[float, float]:
     """Seconds and peak GB of `railrisk ARGUMENTS`. The cache is empty unless one is given."""
     with tempfile.TemporaryDirectory() as scratch:
-        line = [sys.executable, "-m", "railrisk", *map(str, arguments), "--out", scratch]
+        line = [
+            sys.executable,
+            "-m",
+            "railrisk",
+            *map(str, arguments),
+            "--out",
+            str(out or scratch),
+        ]
         environment = os.environ | {"RAILRISK_CACHE": str(cache or scratch)}
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(line, env=environment, stdout=subprocess.DEVNULL)

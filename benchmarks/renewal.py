@@ -1,9 +1,8 @@
-"""Weibull forecasts and grinding. Run: python -m benchmarks.renewal STUDY... [FOLDER]
+"""Weibull forecasts and grinding. Run: python -m benchmarks.renewal STUDY [DATA]
 
-The studies are simulated, groups, speed, and backtest, which needs the Class I records' FOLDER.
+The studies are simulated, groups, speed, and backtest, which reads DATA/class1/defects.csv.
 """
 
-import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -13,6 +12,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 import railrisk
+from benchmarks import printing
 from benchmarks.measure import report
 from railrisk._parallel import map_tasks
 from railrisk.renewal._power_law import RAILS_PER_MILE
@@ -20,7 +20,7 @@ from railrisk.synthetic import ground_sections, rail_histories
 from railrisk.synthetic._intervals import TRUE_GRINDING, TRUE_SHAPE
 
 
-def _forecast_trial(seed: int) -> dict[str, float]:
+def _forecast_trial(seed: int) -> dict[tuple[str, str], float]:
     warnings.simplefilter("ignore", railrisk.RailriskWarning)
     rows = rail_histories(segments=2000, years=11, seed=seed)
     future = rows.groupby("segment").tail(1)
@@ -35,26 +35,31 @@ def _forecast_trial(seed: int) -> dict[str, float]:
         fit = railrisk.weibull(rows.drop(future.index), method=method, seed=seed, jobs=1)
         table, misses = fit.forecasts, fit.forecasts["next_year_defects"] - seen
         found |= {
-            f"{method} median shape": table["shape"].median(),
-            f"{method} MAE": misses.abs().mean(),
-            f"{method} RMSE": np.sqrt((misses**2).mean()),
-            f"{method} 80% threshold": (
+            (method, "median shape"): table["shape"].median(),
+            (method, "MAE"): misses.abs().mean(),
+            (method, "RMSE"): np.sqrt((misses**2).mean()),
+            (method, "80% cover, threshold"): (
                 (table["threshold_mgt_p10"] <= reached) & (reached <= table["threshold_mgt_p90"])
             ).mean(),
         }
         for name, truth in (("shape", shape), ("scale", scale), ("next_year", mean)):
-            found[f"{method} 90% {name}"] = (
+            found[method, f"90% cover, {name.replace('_', ' ')}"] = (
                 (table[f"{name}_lower"] <= truth) & (truth <= table[f"{name}_upper"])
             ).mean()
         if fit.parameters is not None:
-            found["pool's 90% shape"] = (
+            found[method, "90% cover, shape of the pool"] = (
                 fit.parameters["lower"][0] <= TRUE_SHAPE <= fit.parameters["upper"][0]
             )
     return found
 
 
 def simulated() -> None:
-    print(pd.DataFrame(map_tasks(_forecast_trial, range(40), jobs=None, label="")).mean().round(3))
+    means = pd.DataFrame(map_tasks(_forecast_trial, range(40), jobs=None, label="")).mean()
+    printing.rows(
+        means.set_axis(pd.MultiIndex.from_tuples(means.index))
+        .unstack(0)[["pooled", "bootstrap"]]
+        .reset_index()
+    )
 
 
 def _grinding_trial(seed: int) -> dict[str, float]:
@@ -76,7 +81,9 @@ def _grinding_trial(seed: int) -> dict[str, float]:
 
 def groups() -> None:
     trials = pd.DataFrame(map_tasks(_grinding_trial, range(20), jobs=None, label="")).astype(float)
-    print(trials.agg(["mean", "min", "max"]).T.round(3))
+    table = trials.agg(["mean", "min", "max"]).T
+    table.insert(0, "truth", pd.Series(TRUE_GRINDING))
+    printing.rows(table.reset_index(), ".4g")
 
 
 def speed() -> None:
@@ -98,7 +105,7 @@ def speed() -> None:
 
 def backtest() -> None:
     """Fit to the end of 2011 and forecast 2012, under several guesses at the early tonnage."""
-    folder = Path(sys.argv[-1])
+    folder = printing.data_folder("class1")
     for length_mi, growth_pct in ((1, 2), (10, 0), (10, 2), (10, 5)):
         rows = railrisk.segments(
             defects=folder / "defects.csv", monthly=True, length_mi=length_mi, growth_pct=growth_pct
@@ -122,10 +129,6 @@ def backtest() -> None:
             .sum()[before.index]
             .to_numpy()
         )
-        print(
-            f"{length_mi}-mile segments, {growth_pct}% growth: {len(before):,} with {seen.sum():,} "
-            "defects in 2012"
-        )
         forecasts = {"own past rate": (before["defects"].to_numpy() * 12 / 16, np.nan, np.nan)}
         for method in ("pooled", "bootstrap"):
             table = railrisk.weibull(past, method=method).forecasts
@@ -137,14 +140,12 @@ def backtest() -> None:
             )
         for name, (mean, shape, reached) in forecasts.items():
             deviance = 2 * (xlogy(seen, seen / mean) - seen + mean).mean()
-            print(
-                f"| {name} | {shape:.2f} | {mean.sum():,.0f} | {np.abs(seen - mean).mean():.2f} | "
-                f"{deviance:.2f} | {reached:.0%} |"
-            )
+            fitted = ("", "") if np.isnan(shape) else (f"{shape:.2f}", f"{reached:.0%}")
+            errors = f"{np.abs(seen - mean).mean():.2f}", f"{deviance:.2f}"
+            if name != "own past rate" or growth_pct == 2:
+                totals = f"{mean.sum():,.0f}", f"{seen.sum():,}"
+                printing.row(length_mi, f"{growth_pct}%", name, *totals, *errors, *fitted)
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", railrisk.RailriskWarning)
-    for study in (simulated, groups, speed, backtest):
-        if study.__name__ in sys.argv:
-            study()
+    printing.run_named(simulated, groups, speed, backtest)

@@ -101,5 +101,5 @@ if __name__ == "__main__":
         best["scikit-fem's vector form and SuperLU (one run)"] = stock(*problem)
     for name, (seconds, work) in best.items():
         ratio, agreement = seconds / best["railrisk"][0], work / best["railrisk"][1] - 1
-        print(f"| {name} | {seconds:.2f} s | {ratio:.2f} | {agreement:+.0e} |")
+        print(f"| {name} | {seconds:.1f} s | {ratio:.1f} |")
         assert abs(agreement) < 1e-4, "the two did not solve the same problem"

@@ -3,7 +3,6 @@
 The studies are accuracy, networks, peer and speed.
 """
 
-import sys
 import tempfile
 import time
 import warnings
@@ -15,6 +14,7 @@ import pandas as pd
 from statsmodels.tsa.arima.model import ARIMA
 
 import railrisk
+from benchmarks import printing
 from benchmarks.measure import report
 from railrisk.synthetic import worn_track
 from railrisk.synthetic._wear import KINDS
@@ -59,9 +59,9 @@ def accuracy() -> None:
 def networks() -> None:
     rows, track = worn_track(segments=600, runs=8, locations=10)
     for options in ({}, {"kernel": "gaussian"}, {"kernel": "gaussian", "components": 3}):
-        print(
-            options, railrisk.wear.forecast(rows, track=track, **options).scores.round(3), sep="\n"
-        )
+        scores = railrisk.wear.forecast(rows, track=track, **options).scores
+        kernel = f"{options.get('components', 1)} {options.get('kernel', 'laplace').title()}"
+        printing.rows(scores.assign(kernel=kernel)[["kernel", *scores]], ".2f")
 
 
 def peer() -> None:
@@ -124,7 +124,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", railrisk.RailriskWarning)
-    for study in (accuracy, networks, peer, speed):
-        if study.__name__ in sys.argv:
-            study()
+    printing.run_named(accuracy, networks, peer, speed)

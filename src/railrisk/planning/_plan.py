@@ -234,11 +234,15 @@ def verdict(found: Plan) -> str:
     rows, best = found.segments, found.comparison.iloc[0]
     miles = rows.groupby("action")["length_mi"].sum()
     needs = ", ".join(
-        f"{action} on {miles.get(action, 0):,.1f}"
-        for action in ("replace", "grind", "test more often")
+        f"{miles.get(action, 0):,.1f} {need}"
+        for action, need in (
+            ("replace", "need new rail"),
+            ("grind", "need grinding"),
+            ("test more often", "need more tests"),
+        )
     )
     text = (
-        f"Of {rows['length_mi'].sum():,.1f} miles, the forecasts say to {needs}. The "
+        f"Of {rows['length_mi'].sum():,.1f} miles, {needs}. The "
         f"{found.years}-year programme costs "
         f"{best['cost']:,.0f}, and avoids {best['breaks_avoided']:,.1f} breaks (90% from "
         f"{best['breaks_lower']:,.1f} to "

@@ -40,9 +40,9 @@ def fit_sections(found: Fit) -> list[Section]:
     ]
     steps = listing("Each row between the first and the last is what a step removed.", found.steps)
     return [
-        Section("Cleaning", [steps]),
-        Section("Fit", fitted),
-        Section("Validation", _validation(found)),
+        Section("Geometry records", [steps]),
+        Section("Geometry model", fitted),
+        Section("Geometry validation", _validation(found)),
     ]
 
 

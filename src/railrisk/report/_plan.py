@@ -120,8 +120,8 @@ def _strip(name: str, rows: pd.DataFrame, found: Plan) -> Picture:
         "Programme": rows["programme"].map(_WORK).fillna(calm).to_numpy(),
     }
     picture = Picture(
-        f"{name or 'The line'}: when each limit is reached, and the work chosen. White means no "
-        "result."
+        f"{name or 'The line'}: when each limit is reached, and the work chosen. Breaks are dark "
+        "over the limiting rate, and pale over half of it. White means no result."
     )
     with drawing(picture, 2.1, (1,)) as (axes,):
         for level, colours in enumerate(strips.values()):

@@ -40,7 +40,11 @@ def geometry_tags(
             )
             tags.append(found[seen > limit - _YELLOW_BELOW_IN])
             runs.append((line, 1, 0, miles, date))
-            size = np.where(seen > limit, limit * rng.uniform(0.2, 0.6, count), size)
+            # A repaired defect is gone, and a new one starts elsewhere.
+            size = np.where(seen > limit, limit * rng.uniform(0.5, 0.85, count), size)
+            sites["milepost"] = np.where(
+                seen > limit, rng.uniform(0, miles, count).round(3), sites["milepost"]
+            )
     return pd.concat(tags, ignore_index=True), pd.DataFrame(
         runs, columns=["line", "track", "milepost_from", "milepost_to", "date"]
     )

@@ -1,0 +1,42 @@
+"""Crack lives. Run: python -m benchmarks.growth STUDY [DATA]
+
+The studies are table, service, and virkler, which reads DATA/benchmarks/virkler.csv.
+"""
+
+import pandas as pd
+
+import railrisk
+from benchmarks.printing import data_folder, row, run_named
+
+
+def table() -> None:
+    tables = (
+        railrisk.table(),
+        railrisk.table({"crack": {"tilt_deg": 77.5}}),
+        railrisk.table(published=True),
+    )
+    shown = pd.concat(
+        [each.set_index("size_mm")[["delta_k_mpa_sqrt_m", "mgt"]] for each in tables], axis=1
+    )
+    for size, cells in shown.iterrows():
+        row(f"{size:g}", *(f"{float(f'{cell:.3g}'):,g}" for cell in cells))
+
+
+def service() -> None:
+    cases = {"the defaults": {}, "not held inside": {"grow": {"held_inside": False}}}
+    cases |= {
+        f"shear weight {weight}": {"fatigue": {"shear_weight": weight}} for weight in (0, 0.5, 1)
+    }
+    for label, case in cases.items():
+        row(label, f"{railrisk.grow(case).life_mgt:.1f}")
+
+
+def virkler() -> None:
+    law = railrisk.fit_law(data_folder("benchmarks") / "virkler.csv", plate_width_mm=152.4)
+    print(
+        f"m = {law.paris_m:.3f} ± {law.paris_m_std_error:.3f}, and the scatter is {law.scatter:.3f}"
+    )
+
+
+if __name__ == "__main__":
+    run_named(table, service, virkler)
