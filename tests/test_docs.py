@@ -41,8 +41,28 @@ def test_the_example_files_are_valid():
 
 def test_the_public_api_is_the_documented_one():
     rows = re.findall(r"^\| `(railrisk[.\w]*)` \| (.*) \|$", PAGES["reference.md"], re.MULTILINE)
-    assert len(rows) == 9
+    assert len(rows) == 12
     for package, names in rows:
         module = importlib.import_module(package)
         assert sorted(re.findall(r"`(\w+)`", names)) == sorted(module.__all__)
         assert all(getattr(module, name).__doc__ for name in module.__all__)
+
+
+def test_every_link_reaches_a_file_and_a_heading():
+    for name, text in PAGES.items():
+        folder = ROOT if name == "README.md" else ROOT / "docs"
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            assert (folder / (file or name)).exists(), (name, file)
+            heads = re.findall(r"^#+ (.*)", PAGES.get(Path(file or name).name, ""), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", head.lower()).replace(" ", "-") for head in heads]
+            assert anchor in ["", *anchors], (name, file, anchor)
+
+
+def test_every_command_in_the_docs_has_the_options_that_it_is_given():
+    known = (ROOT / "tests" / "fixtures" / "interface.txt").read_text(encoding="utf-8")
+    shell = "".join(blocks("".join(PAGES.values()), "sh")).replace("\\\n", "")
+    lines = re.findall(r"railrisk ((?:geometry )?[a-z-]+)([^#\n]*)", shell)
+    assert len(lines) > 20
+    for command, rest in lines:
+        for option in re.findall(r" (--[a-z-]+)", rest):
+            assert f"railrisk {command} {option} " in known
