@@ -32,7 +32,9 @@ def service() -> None:
 
 
 def virkler() -> None:
-    law = railrisk.fit_law(data_folder("benchmarks") / "virkler.csv", stress_range_mpa=48, plate_width_mm=152.4)
+    law = railrisk.fit_law(
+        data_folder("benchmarks") / "virkler.csv", stress_range_mpa=48, plate_width_mm=152.4
+    )
     print(
         f"m = {law.paris_m:.3f} ± {law.paris_m_std_error:.3f}, and the scatter is {law.scatter:.3f}"
     )

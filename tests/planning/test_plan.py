@@ -179,3 +179,38 @@ def test_version_1_folders_are_read_and_synthetic_ones_do_not_mix_with_real(tabl
     assert railrisk.plan([tmp_path / "predictions"]).segments.governs[1] == "breaks"
     with pytest.raises(InputError, match="do not belong together"):
         railrisk.plan(list(tmp_path.iterdir()))
+
+
+def test_a_work_list_that_a_spreadsheet_saved_again_gives_the_same_plan(tables):
+    tags = tables["work_list"].assign(date=["2015-11-21", "2020-11-21", "2020-11-21"])
+    saved = tags.assign(track="1.0", date=["11/21/2015", "11/21/2020", "11/21/2020"])
+    ours, theirs = (railrisk.plan(tables | {"work_list": t}).segments for t in (tags, saved))
+    pd.testing.assert_frame_equal(ours, theirs)
+    assert ours.open_tags.tolist() == [2, 0, 0, 0, 0]
+
+
+def test_one_season_is_not_taken_for_a_year(tables):
+    winter = tables["predictions"].merge(pd.DataFrame({"month": [1, 2, 3]}), "cross")
+    with pytest.raises(InputError, match="Predict a whole year"):
+        railrisk.plan({"predictions": winter})
+
+
+def test_a_segment_whose_record_ended_long_ago_is_named(tables):
+    rows = tables["predictions"].assign(year=[2011, 2020, 2020, 2020, 2020])
+    with pytest.warns(railrisk.RailriskWarning, match=r"1 segments \(a\) end over 2 years"):
+        railrisk.plan({"predictions": rows})
+
+
+def test_what_no_result_tells_is_blank_and_not_zero(tables):
+    rails = tables["weibull"].assign(route=list("SRRRR"), threshold_years_p50=1)
+    found = railrisk.plan({"weibull": rails, "work_list": tables["work_list"][:1]})
+    assert found.segments.set_index("segment").p_red.isna().to_dict() == {
+        name: name == "a" for name in "abcde"
+    }
+    assert found.comparison.breaks_avoided.isna().all() and found.comparison.cost[0] > 0
+
+
+def test_rail_is_not_replaced_earlier_than_pays(tables):
+    lives = tables["lives"].assign(years_to_half=6)
+    found = railrisk.plan({"lives": lives}, years=10, costs=Costs(overdue_mile=200_000))
+    assert found.programme.year.tolist() == [7]

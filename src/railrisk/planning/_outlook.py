@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, warn
+from railrisk._errors import InputError, some, warn
 from railrisk._units import MM_PER_INCH, Z_90
 from railrisk.planning._places import in_service, latest, measured, placed, segments_of
 
@@ -64,20 +64,27 @@ def outlook_of(tables: dict[str, pd.DataFrame], most_gap_years: float) -> pd.Dat
     for part in parts[::-1]:
         rows = rows.fillna(part)
     if "work_list" in tables:
-        rows = rows.fillna({"open_tags": 0, "red_tags": 0, "p_red": 0})
+        # A track with no open tag at all may never have been measured.
+        seen = rows.groupby(["route", "track"])["open_tags"].transform("count") > 0
+        tags = ["open_tags", "red_tags", "p_red"]
+        rows.loc[seen, tags] = rows.loc[seen, tags].fillna(0)
     return rows.fillna(_ASSUMED)
 
 
 def _require_same_years(tables: dict[str, pd.DataFrame], most_gap_years: float) -> None:
     ends: dict[str, float] = {}
     for kind, rows in tables.items():
-        years = (
-            pd.to_datetime(rows["date"], errors="coerce", format="ISO8601").dt.year
-            if kind == "work_list"
-            else rows.get("year")
-        )
-        if years is not None:
-            ends |= years.groupby(rows["source"]).max().dropna().to_dict()
+        if "year" not in rows:
+            continue
+        ends |= rows.groupby("source")["year"].max().dropna().to_dict()
+        if kind in ("predictions", "segments"):
+            last = rows.groupby("segment")["year"].max()
+            if old_names := last.index[last < last.max() - most_gap_years].tolist():
+                warn(
+                    f"{rows['source'].iloc[0]}: {len(old_names):,} segments ({some(old_names, 3)}) "
+                    "end over "
+                    f"{most_gap_years:g} years before the rest. They are planned as they were then."
+                )
     if ends and max(ends.values()) - min(ends.values()) > most_gap_years:
         old, new = min(ends, key=ends.__getitem__), max(ends, key=ends.__getitem__)
         raise InputError(
@@ -89,6 +96,15 @@ def _require_same_years(tables: dict[str, pd.DataFrame], most_gap_years: float) 
 
 def _breaks(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame:
     rows = placed(latest(tables["predictions"]), base)
+    months = rows.dropna(subset="month").groupby("segment")["month"].nunique()
+    if short := months.index[months < 12].tolist():
+        text = (
+            f"{rows['source'].iloc[0]}: segments {some(short, 3)} have under twelve months, and "
+            "breaks vary with the season."
+        )
+        if len(short) > len(months) / 2:
+            raise InputError(f"{text} Predict a whole year.")
+        warn(f"{text} Their yearly rates are those of their own months.")
     ratios = ["doubled_tests_ratio", "growth_elasticity"]
     found = rows.groupby("on")[
         ["per_mile_year", "cracks_per_mile_year", "rate_error", "annual_tests", *ratios]
@@ -160,8 +176,7 @@ def _wear(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame:
 
 def _geometry(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame:
     tags = tables["work_list"]
-    dates = pd.to_datetime(tags["date"], errors="coerce", format="ISO8601")
-    if (stale := (dates.max() - dates).dt.days > _OPEN_FOR_DAYS).any():
+    if (stale := tags["day"].max() - tags["day"] > _OPEN_FOR_DAYS).any():
         warn(
             f"{stale.sum():,} geometry tags are over a year older than the newest, and are taken "
             "to be closed."

@@ -63,7 +63,8 @@ def segments_of(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
             "lives" in tables
         ):  # wear is measured on some track only, and tags may lie on other miles
             worn = _miles(measured(tables["lives"])).assign(source=rows["source"].max())
-            worn = worn[worn["route"].isin(rows["route"])]
+            # With no line in common, the wear is for other track, and is refused later.
+            worn = worn[(worn["route"] != "") & worn["route"].isin(rows["route"]).any()]
             rows = pd.concat(
                 [rows, worn.assign(track=worn["track"].replace("", rows["track"].min()))]
             )

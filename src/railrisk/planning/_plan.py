@@ -130,10 +130,13 @@ def plan(
         {"policy": name, **_totals(rows, problem, each, costs, seed)}
         for name, each in choices.items()
     ]
+    work, totals = _jobs(rows, problem, choice, breaks), pd.DataFrame(comparison)
+    if rows["expected_breaks"].isna().all():  # unknown, which is not zero
+        work["breaks_avoided"] = totals[["breaks_avoided", "breaks_lower", "breaks_upper"]] = np.nan
     return Plan(
         segments=rows[[*PLACE, *_SHOWN]],
-        programme=_jobs(rows, problem, choice, breaks),
-        comparison=pd.DataFrame(comparison),
+        programme=work,
+        comparison=totals,
         years=years,
         limit=limit,
     )
@@ -241,16 +244,22 @@ def verdict(found: Plan) -> str:
             ("test more often", "need more tests"),
         )
     )
-    text = (
-        f"Of {rows['length_mi'].sum():,.1f} miles, {needs}. The "
-        f"{found.years}-year programme costs "
-        f"{best['cost']:,.0f}, and avoids {best['breaks_avoided']:,.1f} breaks (90% from "
-        f"{best['breaks_lower']:,.1f} to "
-        f"{best['breaks_upper']:,.1f}) and {best['cost_avoided']:,.0f} in costs."
+    text = f"Of {rows['length_mi'].sum():,.1f} miles, {needs}."
+    if red := rows["red_tags"].sum():
+        text += f" {red:,.0f} geometry tags are red, and need repair whatever the programme."
+    text += (
+        f" The {found.years}-year programme costs {best['cost']:,.0f}, and avoids {_gain(best)}."
     )
-    for other in found.comparison[1:].itertuples():
-        text += (
-            f" The same money on the oldest rail first avoids {other.breaks_avoided:,.1f} "
-            f"breaks and {other.cost_avoided:,.0f}."
-        )
+    for _, other in found.comparison[1:].iterrows():
+        text += f" The same money on the oldest rail first avoids {_gain(other)}."
     return text
+
+
+def _gain(policy: pd.Series) -> str:
+    money = f"{policy['cost_avoided']:,.0f} in costs"
+    if np.isnan(policy["breaks_avoided"]):
+        return f"{money} (no result forecasts breaks)"
+    return (
+        f"{policy['breaks_avoided']:,.1f} breaks (90% from {policy['breaks_lower']:,.1f} to "
+        f"{policy['breaks_upper']:,.1f}) and {money}"
+    )

@@ -12,6 +12,7 @@ from railrisk._errors import ComputationError, InputError, warn
 from railrisk.planning._costs import FIRST_REPLACEMENT
 
 LEAVE = -1
+_TIE = 1e-4
 _GAP, _MOST_NODES, _MOST_CHOICES = 0.002, 300, 200_000
 
 
@@ -50,6 +51,8 @@ class Problem:
         """Each segment's option, for the most gain less cost within the yearly budget."""
         net = self.gain - self.cost * self.paid.sum(axis=0)
         replacing = np.arange(net.shape[1]) >= FIRST_REPLACEMENT
+        # Of two years that gain the same, the later one wins.
+        net = net - _TIE * self.cost * replacing * np.arange(net.shape[1])[::-1]
         # A length that does not pay can still be worth replacing, to join two jobs into one.
         bridges = (
             replacing

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError, suggestion, warn
+from railrisk.records._dates import read_dates
 from railrisk.records._reader import Source, read_table
+from railrisk.records._table import Table
 from railrisk.records._text import decode, read_bytes
 
 Results = Sequence[str | os.PathLike[str]] | Mapping[str, Source]
@@ -167,6 +169,8 @@ def _read(kind: str, source: Source) -> pd.DataFrame:
     for name in (key, *needed):
         table.find(name)
     columns = {name: table.text(name).to_numpy() if name in table else "" for name in _PLACE}
+    for name in {"route", "track"} & set(table.frame):  # a spreadsheet may save 1 as 1.0
+        columns[name] = table.text(name).str.replace(r"^(\d+)\.0+$", r"\1", regex=True).to_numpy()
     for name in (*needed, *optional):
         values = np.full(len(table.frame), np.nan)
         if name in table:
@@ -183,7 +187,18 @@ def _read(kind: str, source: Source) -> pd.DataFrame:
             )
             table.require(signed | ~(values < 0), name, "is negative")
         columns[name] = values
+    if kind == "work_list":
+        columns |= _dated(table)
     return pd.DataFrame(columns).assign(source=table.source, row=table.frame.index)
+
+
+def _dated(table: Table) -> dict[str, np.ndarray]:
+    days = np.full(len(table.frame), np.nan)
+    if "date" in table and not table.blank("date").all():
+        # Only a tag's rough age counts, so a date that reads both ways need not stop a plan.
+        days = read_dates(table, "date", "mdy")
+        table.require(~np.isnan(days) | table.blank("date"), "date", "is not a date")
+    return {"day": days, "year": pd.to_datetime(days, unit="D").year.to_numpy(float)}
 
 
 def _together(kind: str, frames: list[pd.DataFrame]) -> pd.DataFrame:
@@ -192,7 +207,7 @@ def _together(kind: str, frames: list[pd.DataFrame]) -> pd.DataFrame:
         .reset_index(0)
         .reset_index(drop=True)
     )
-    key = ["route", "track", "milepost", "date"] if kind == "work_list" else ["segment", "term"]
+    key = ["route", "track", "milepost", "day"] if kind == "work_list" else ["segment", "term"]
     shared = rows[rows.groupby(key, dropna=False)["part"].transform("nunique") > 1]
     if len(shared):
         first, last = shared["source"].iloc[[0, -1]]

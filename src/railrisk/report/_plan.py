@@ -69,11 +69,6 @@ def plan_sections(found: Plan) -> list[Section]:
     blocks += [
         _strip(" track ".join(filter(None, name)), own, found) for name, own in lines[:_MOST_LINES]
     ]
-    if red := rows["red_tags"].sum():
-        blocks.append(
-            f"{red:,.0f} geometry tags are red. They need repair whatever the programme, which is "
-            "for rail alone."
-        )
     urgent = rows.sort_values(
         ["needs", "due", "breaks_per_mile_year", "p_red"], ascending=[False, True, False, False]
     )
