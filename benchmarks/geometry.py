@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM
 
 from benchmarks.measure import report
 from benchmarks.printing import data_folder, row, rows, run_named
@@ -69,28 +71,51 @@ def scores() -> None:
         )
 
 
-def peer() -> None:
+def by_lifelines(terms: pd.DataFrame, days: pd.Series, red: pd.Series, method: str) -> tuple:
+    """The estimates and standard errors of the intercept, the terms and ln shape."""
     from lifelines import WeibullAFTFitter
 
-    for method in ("midpoint", "interval"):
+    theirs = WeibullAFTFitter()
+    if method == "midpoint":
+        theirs.fit(terms.assign(days=days.mask(red, days / 2), red=red), "days", "red")
+    else:
+        ends = {"low": days.mask(red, 0), "high": days.where(red, np.inf)}
+        theirs.fit_interval_censoring(terms.assign(**ends), "low", "high")
+    keys = [("lambda_", term) for term in ("Intercept", *terms)] + [("rho_", "Intercept")]
+    return theirs.params_[keys].to_numpy(), theirs.standard_errors_[keys].to_numpy()
+
+
+def by_statsmodels(terms: pd.DataFrame, days: pd.Series, red: pd.Series, method: str) -> tuple:
+    """The interval method is a binomial regression on ln days, with a complementary log-log
+    link."""
+    design = np.column_stack([np.ones(len(days)), terms, np.log(days)])
+    fit = GLM(red * 1.0, design, families.Binomial(families.links.CLogLog())).fit(method="newton")
+    *slopes, shape = fit.params
+    change = np.diag(np.append(np.full(len(slopes), -1 / shape), 1 / shape))
+    change[:-1, -1] = np.array(slopes) / shape**2
+    errors = np.sqrt(np.diag(change @ fit.cov_params().to_numpy() @ change.T))
+    return np.append(-np.array(slopes) / shape, np.log(shape)), errors
+
+
+def peer() -> None:
+    for method, other in (
+        ("midpoint", by_lifelines),
+        ("interval", by_lifelines),
+        ("interval", by_statsmodels),
+    ):
         found = fitted(method=method)
         for name, ours in found.model.types.items():
             pairs = found.pairs[found.pairs["defect_type"] == name]
             terms = pd.DataFrame({t.term: pairs[t.term].fillna(t.usual) for t in ours.terms[1:]})
-            days, red, theirs = pairs["days"], pairs["turned_red"] == 1, WeibullAFTFitter()
-            if method == "midpoint":
-                theirs.fit(terms.assign(days=days.mask(red, days / 2), red=red), "days", "red")
-            else:
-                ends = {"low": days.mask(red, 1e-20), "high": days.where(red, np.inf)}
-                theirs.fit_interval_censoring(terms.assign(**ends), "low", "high")
-            keys = [("lambda_", term) for term in ("Intercept", *terms)] + [("rho_", "Intercept")]
+            values, spreads = other(terms, pairs["days"], pairs["turned_red"] == 1, method)
             estimates = [t.estimate for t in ours.terms] + [-np.log(ours.spread)]
             errors = np.array([t.std_error for t in ours.terms] + [ours.spread_error / ours.spread])
             row(
                 method,
+                other.__name__.removeprefix("by_"),
                 name,
-                f"{np.abs((theirs.params_[keys] - estimates) / errors).max():.4f}",
-                f"{np.abs(theirs.standard_errors_[keys] / errors - 1).max():.2%}",
+                f"{np.abs((values - estimates) / errors).max():.4f}",
+                f"{np.abs(spreads / errors - 1).max():.2%}",
             )
 
 

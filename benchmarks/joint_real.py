@@ -188,7 +188,7 @@ def physics() -> None:
         checks.append(railrisk.regression.race_checks(model, table).set_index("quantity"))
         factors = (
             f"`{each.factor}` {each.estimate:.2g} ({each.lower:.2g} to {each.upper:.2g})"
-            for each in model.factors[:4].itertuples()
+            for each in model.factors[:4].dropna(subset="lower").itertuples()
         )
         print(f"{title}: {', '.join(factors)}")
     both = pd.concat(checks, axis=1)
