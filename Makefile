@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: setup
 	$(BIN)/railrisk demo --out results/demo
 
+# Each of the two test processes keeps to one core.
 test: setup
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 \
+		$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: setup .venv/.lint
 	$(BIN)/ruff check .

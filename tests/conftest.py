@@ -14,7 +14,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _fresh_cache(tmp_path_factory):
-    os.environ["RAILRISK_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    """Test processes that run side by side share their solves."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ["RAILRISK_CACHE"] = str(shared / "cache")
 
 
 @pytest.fixture(scope="session")

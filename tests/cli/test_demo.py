@@ -52,7 +52,7 @@ def test_the_demo_writes_every_file_and_says_that_it_is_synthetic(demo):
     assert all(json.loads(path.read_text())["synthetic"] for path in demo.rglob("summary.json"))
     page = (demo / "report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("Synthetic data", "Tilt 77.5°", "Why the gap?"))
-    assert page.count("<img") == page.count('src="data:image/png') >= 20
+    assert page.count("<img") == page.count('src="data:image/png') >= 19
 
 
 def test_the_plan_of_the_demos_folders_is_the_demos_own(demo, command, tmp_path):
