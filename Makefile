@@ -6,10 +6,10 @@ BIN := .venv/bin
 demo: setup
 	$(BIN)/railrisk demo --out results/demo
 
-# Each of the two test processes keeps to one core.
+# Each test process keeps to one core. In file order the demo comes early, and others use its solves.
 test: setup
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 \
-		$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+		$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: setup .venv/.lint
 	$(BIN)/ruff check .
