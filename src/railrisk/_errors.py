@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -49,6 +49,11 @@ def blamed_on(source: str) -> Iterator[None]:
         if str(error).startswith(source):
             raise
         raise InputError(f"{source}: {error}") from None
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"Unknown {name} '{value}'. {suggestion(str(value), choices)}")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, suggestion, warn
+from railrisk._errors import InputError, require_choice, some, warn
 from railrisk._parallel import map_tasks
 from railrisk._seeds import stream
 from railrisk.abc._exact import exact_mean, share_beyond_bound
@@ -56,9 +56,7 @@ class Sampler:
         check_settings(self.tolerance, self.quantile, self.draws, self.budget)
         if not 0 < self.prior_max <= 1e6:
             raise InputError(f"prior_max must be above 0 and at most 1e6, not {self.prior_max}.")
-        if self.simulator not in _SIMULATORS:
-            hint = suggestion(self.simulator, _SIMULATORS)
-            raise InputError(f"Unknown simulator '{self.simulator}'. {hint}")
+        require_choice("simulator", self.simulator, _SIMULATORS)
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,7 @@ def schedule(
     from railrisk.regression._joint.schedule import verdict
 
     with job("schedule", options, f"Ultrasonic tests on {segments.name}") as work:
-        limits = {
-            key: options[key] for key in ("target", "test_miles", "run_mi", "max_days", "max_mgt")
-        }
+        limits = work.given("target", "test_miles", "run_mi", "max_days", "max_mgt")
         found = railrisk.schedule(
             work.model(model), work.segments(segments, counts=False), **limits
         )

@@ -70,7 +70,7 @@ def segments(
         )
         work.inputs += [path for kind in FILE_KINDS for path in options[kind] or []]
         work.inputs += [columns] if columns else []
-        work.synthetic = bool(joined.segments["route"].str.startswith("synthetic-").all())
+        work.note_names(joined.segments["route"])
         for name in ("segments", "intervals", "rejected", "quality"):
             work.save(f"{name}.csv", getattr(joined, name))
         work.save("used_defects.csv", joined.defects)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, suggestion, warn
+from railrisk._errors import InputError, require_choice, some, warn
 from railrisk.geometry._model import Model, Reports, Tonnage
 from railrisk.geometry._pairs import Cleaning, monthly_tonnage, paired, tonnage_at
 from railrisk.geometry._repeats import HISTORY_TERMS, linked, merged
@@ -55,12 +55,8 @@ def fit(
     "midpoint" is the method of a 2015 RAS competition report; "interval" knows only that a tag
     turned red between two reports. `terms` keeps the "significant" ones, "all", or the "report"'s.
     """
-    for name, value, choices in (
-        ("method", method, METHODS),
-        ("choice of terms", terms, _SELECTIONS),
-    ):
-        if value not in choices:
-            raise InputError(f"Unknown {name} '{value}'. {suggestion(value, choices)}")
+    require_choice("method", method, METHODS)
+    require_choice("choice of terms", terms, _SELECTIONS)
     cleaning, ledger = cleaning or Cleaning(), Ledger()
     loader = Loader(
         ledger,

@@ -97,12 +97,9 @@ def tonnage_at(reports: pd.DataFrame, monthly: pd.DataFrame) -> np.ndarray:
 
 
 def _by_mile(rows: pd.DataFrame, margin_mi: float) -> tuple[pd.DataFrame, np.ndarray]:
-    low, high = (
-        np.floor(rows[end].to_numpy() + side * margin_mi).astype(int)
-        for end, side in (("milepost_from", -1), ("milepost_to", 1))
-    )
-    index, step = ranges.spread(high - low + 1)
-    return rows.iloc[index], low[index] + step
+    start, end = rows[["milepost_from", "milepost_to"]].to_numpy().T
+    index, mile = ranges.whole_miles(start - margin_mi, end + margin_mi)
+    return rows.iloc[index], mile
 
 
 def _passed_over(pairs: pd.DataFrame, runs: pd.DataFrame, margin_ft: float) -> np.ndarray:

@@ -71,7 +71,5 @@ def red_limits(tags: pd.DataFrame) -> pd.DataFrame:
     for key, own in tags.groupby(["defect_type", "track_class"]):
         counts = own.groupby("amplitude")["red"].agg(["sum", "size"])
         misplaced = (2 * counts["sum"] - counts["size"]).cumsum()
-        rows.append(
-            (*key, misplaced.idxmin() if misplaced.min() < 0 else counts.index[0], own["red"].any())
-        )
-    return pd.DataFrame(rows, columns=["defect_type", "track_class", "red_limit", "has_red"])
+        rows.append((*key, misplaced.idxmin() if misplaced.min() < 0 else counts.index[0]))
+    return pd.DataFrame(rows, columns=["defect_type", "track_class", "red_limit"])

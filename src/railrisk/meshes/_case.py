@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from railrisk._errors import InputError, suggestion
+from railrisk._errors import require_choice
 from railrisk.meshes._ellipse import Ellipse
 from railrisk.meshes._outline import Outline, standard_outline
 from railrisk.meshes._outline_file import read_outline
@@ -43,6 +43,5 @@ def shapes_of(case: Case) -> tuple[Outline, Ellipse]:
 
 
 def density_of(accuracy: str) -> Density:
-    if accuracy not in DENSITIES:
-        raise InputError(f"Unknown accuracy '{accuracy}'. {suggestion(accuracy, DENSITIES)}")
+    require_choice("accuracy", accuracy, DENSITIES)
     return DENSITIES[accuracy]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from railrisk._errors import InputError, suggestion
+from railrisk._errors import require_choice
 
 PROFILES = ("60E1", "54E1", "115RE", "132RE", "136RE", "141RE")
 _SAMPLE_STEP_MM = 0.05
@@ -142,8 +142,7 @@ def onto_arc(points: np.ndarray, centre: np.ndarray, radius: float) -> np.ndarra
 @cache
 def standard_outline(name: str) -> Outline:
     """A built-in profile. Each file lists the right half from the crown down."""
-    if name not in PROFILES:
-        raise InputError(f"Unknown rail profile '{name}'. {suggestion(name, PROFILES)}")
+    require_choice("rail profile", name, PROFILES)
     text = resources.files(__package__).joinpath(f"outlines/{name}.csv").read_text()
     rows = list(csv.reader(text.splitlines()[1:]))
     right = [(float(x), float(y)) for x, y, _ in rows]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError, some, warn
-from railrisk._units import MM_PER_INCH, Z_90
+from railrisk._units import DAYS_PER_YEAR, MM_PER_INCH, Z_90
 from railrisk.planning._places import in_service, latest, measured, placed, segments_of
 
 _Z_80 = 1.2816
@@ -186,7 +186,7 @@ def _geometry(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFra
     found = pd.DataFrame(
         {"open_tags": own.size(), "red_tags": own["red"].sum(), "p_red": 1 - own["sound"].prod()}
     )
-    soon = own["days"].max().fillna(30) / 365.25
+    soon = own["days"].max().fillna(30) / DAYS_PER_YEAR
     return found.assign(
         red_years=np.select([found["red_tags"] > 0, found["p_red"] >= 0.5], [0, soon], np.inf)
     )

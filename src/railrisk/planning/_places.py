@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError, some, warn
-from railrisk.records._joining.ranges import spread
+from railrisk.records._joining.ranges import whole_miles
 
 PLACE = ["segment", "route", "track", "milepost", "length_mi"]
 _TOUCH_MI = 0.01
@@ -180,6 +180,5 @@ def _miles(rows: pd.DataFrame) -> pd.DataFrame:
         .astype(object)
         .assign(number=rows.index, start=rows["milepost"], end=rows["milepost"] + rows["length_mi"])
     )
-    first = np.floor(ends["start"].to_numpy()).astype(int)
-    index, step = spread(np.floor(ends["end"].to_numpy()).astype(int) - first + 1)
-    return ends.iloc[index].assign(mile=first[index] + step)
+    index, mile = whole_miles(ends["start"].to_numpy(), ends["end"].to_numpy())
+    return ends.iloc[index].assign(mile=mile)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from railrisk._errors import InputError, blamed_on, suggestion, warn
+from railrisk._errors import blamed_on, require_choice, warn
 from railrisk.abc._infer import Sampler, infer, require_published_simulator
 from railrisk.fatigue._lookup import read_growth_table
 from railrisk.records._case import CaseSource, read_case
@@ -78,8 +78,7 @@ def fit(
 
 
 def require_model(name: str) -> None:
-    if name not in MODELS:
-        raise InputError(f"Unknown model '{name}'. {suggestion(name, MODELS)}")
+    require_choice("model", name, MODELS)
 
 
 def fit_ordered(name: str, ordered: pd.DataFrame, given: Ingredients) -> Model:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, suggestion, warn
+from railrisk._errors import InputError, require_choice, suggestion, warn
 from railrisk._parallel import map_threads
 from railrisk.records._intervals import by_tonnage, read_intervals
 from railrisk.records._reader import Source
@@ -112,8 +112,7 @@ def weibull(
     and updates each by its own. `annual_mgt` stands in where the table has none. The costs and
     `horizon_mgt` are those of the repair-or-wait decision for one rail.
     """
-    if method not in _METHODS:
-        raise InputError(f"Unknown method '{method}'. {suggestion(method, _METHODS)}")
+    require_choice("method", method, _METHODS)
     if not (0 < threshold < np.inf and 0 < horizon_mgt < np.inf):
         raise InputError("The threshold and horizon_mgt must be numbers above 0.")
     require_costs(failure_cost, repair_cost)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, suggestion
+from railrisk._errors import InputError, require_choice
 from railrisk._seeds import stream
 from railrisk.abc._simulator import simulate_failures
 from railrisk.records._reader import Source
@@ -45,8 +45,7 @@ def network(
     """
     if not (segments >= 1 and years >= 1 and segments * years <= 5_000_000):
         raise InputError("A synthetic network has from 1 to 5,000,000 rows of segments × years.")
-    if simulator not in _SIMULATORS:
-        raise InputError(f"Unknown simulator '{simulator}'. {suggestion(simulator, _SIMULATORS)}")
+    require_choice("simulator", simulator, _SIMULATORS)
     rng = stream(seed, "synthetic network")
     traffic = np.clip(rng.lognormal(np.log(20), 0.8, segments), 1, 120)
     curved = rng.random(segments) < 0.35

@@ -8,10 +8,9 @@ import pandas as pd
 from railrisk.abc._race import simulate_race
 
 # Our choices, near the share of breaks that railroads see. None is an estimate for a railroad.
+TRUE_RACE = {"growth_factor": 0.4, "growth_scatter": 0.6, "hidden_share": 0.03}
 TRUE_FACTORS = {
-    "growth_factor": 0.4,
-    "growth_scatter": 0.6,
-    "hidden_share": 0.03,
+    **TRUE_RACE,
     "effect_spread": 0.7,
     "shared_fraction": 0.6,
     "stretch_mi": 12.0,
@@ -48,7 +47,7 @@ def raced(
         temperature_c=laid[["temperature_c"]],
         rail_weight_lb_yd=laid["rail_weight_lb_yd"],
         length_mi=laid["length_mi"].to_numpy(),
-        case={"race": dict(list(TRUE_FACTORS.items())[:3])},
+        case={"race": TRUE_RACE},
         seed=rng,
     )
     return rates, {

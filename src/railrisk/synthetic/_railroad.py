@@ -13,7 +13,7 @@ from railrisk.records._case import read_case
 from railrisk.records._conditions import Conditions
 from railrisk.renewal._power_law import RAILS_PER_MILE
 from railrisk.synthetic._intervals import TRUE_SHAPE
-from railrisk.synthetic._race import TRUE_FACTORS
+from railrisk.synthetic._race import TRUE_RACE
 from railrisk.synthetic._tags import geometry_tags
 from railrisk.synthetic._wear import measurements_on
 
@@ -124,7 +124,7 @@ def _defects(track: pd.DataFrame, years: pd.DataFrame, rng: np.random.Generator)
         * years["effect"]
         * np.exp(_GRINDING_EFFECT * years["grinding_mm_yr"])
     )
-    case = read_case({"race": dict(list(TRUE_FACTORS.items())[:3])})
+    case = read_case({"race": TRUE_RACE})
     steady = np.ones(len(years))
     conditions = Conditions(
         years["mgt"].to_numpy(),

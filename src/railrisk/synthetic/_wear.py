@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
-from railrisk._errors import InputError, suggestion
+from railrisk._errors import InputError, require_choice
 from railrisk._seeds import stream
 
 KINDS = ("steady", "accelerating", "slowing", "step", "wandering")
@@ -27,8 +27,8 @@ def worn_track(
     `kind` says how the rate changes with time: "steady", "accelerating", "slowing", "step" or
     "wandering"; None mixes them. Runs have noise, an offset in wear, and a shift along the track.
     """
-    if kind not in (None, *KINDS):
-        raise InputError(f"Unknown kind '{kind}'. {suggestion(str(kind), KINDS)}")
+    if kind is not None:
+        require_choice("kind", kind, KINDS)
     if min(segments, runs, locations) < 1 or segments * runs * locations > 5_000_000:
         raise InputError("Synthetic track has from 1 to 5,000,000 segments × runs × locations.")
     rng = stream(seed, "worn track")

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, suggestion, warn
+from railrisk._errors import InputError, require_choice, some, warn
 from railrisk._parallel import map_tasks
 from railrisk._units import DAYS_PER_YEAR
 from railrisk.records._columns import require_annual_mgt
@@ -86,9 +86,8 @@ def forecast(
     a `track` table, networks with this `kernel` and number of `components` are trained, unless
     given, and their central band of `probability` bounds the rail that is needed.
     """
-    for name, value, choices in (("method", method, _METHODS), ("kernel", kernel, KERNELS)):
-        if value not in choices:
-            raise InputError(f"Unknown {name} '{value}'. {suggestion(value, choices)}")
+    require_choice("method", method, _METHODS)
+    require_choice("kernel", kernel, KERNELS)
     limits = limit_in, limit_in if gauge_limit_in is None else gauge_limit_in
     tonnages = np.unique(np.asarray([] if at_mgt is None else at_mgt, float))
     if not all(0 < limit <= 2 for limit in limits):

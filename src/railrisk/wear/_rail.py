@@ -42,7 +42,7 @@ class Piece:
 
 
 def analyse(runs: Runs, settings: Settings) -> dict[str, Any]:
-    """`life` is one row. The other results are columns, by name."""
+    """The rail's part of each table, by name; or nothing if it has no reading."""
     asides: list[Aside] = []
     pieces = list(_pieces(runs, settings, asides))
     today, annual = runs.mgt[-1], runs.annual_mgt
@@ -189,10 +189,11 @@ def _fitted(
     ).astype(object)
     used = known.any(axis=0)
     if method == "trend" and (fit == "trend").any():
-        if len(np.unique(mgt[used & ~patchy(wear)])) >= 3:
-            used &= ~patchy(wear)
+        thin = patchy(wear)
+        if len(np.unique(mgt[used & ~thin])) >= 3:
+            used &= ~thin
             fit[single | short] = "trend"  # their neighbours give them a rate
-        fit[(fit == "trend") & (~known[:, used].any(axis=1) | patchy(wear)[used].any())] = (
+        fit[(fit == "trend") & (~known[:, used].any(axis=1) | thin[used].any())] = (
             "fallback: patchy"
         )
         used &= known[fit == "trend"].any(axis=0)

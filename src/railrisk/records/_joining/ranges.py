@@ -33,6 +33,13 @@ def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return index, np.arange(len(index)) - (np.cumsum(counts) - counts)[index]
 
 
+def whole_miles(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For ranges in mileposts: each one's index, once for every whole mile that it touches."""
+    first, last = (np.floor(edge).astype(int) for edge in (start, end))
+    index, step = spread(last - first + 1)
+    return index, first[index] + step
+
+
 def intersect(rows: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
     """The parts of `rows` that lie on `base`, whose ranges are sorted and do not overlap.
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, suggestion, warn
+from railrisk._errors import InputError, require_choice, some, warn
 from railrisk.records._intervals import by_tonnage, read_intervals
 from railrisk.records._reader import Source
 from railrisk.regression._terms import Covariates
@@ -59,9 +59,8 @@ def grinding(
     `priors` is "scaled" or "published". `cost_ratio` is the cost of replacing a mile over that of
     one repair, and `block` names the sections that are replaced together (all of them).
     """
-    for name, value, choices in (("form", form, FORMS), ("priors", priors, PRIORS)):
-        if value not in choices:
-            raise InputError(f"Unknown {name} '{value}'. {suggestion(value, choices)}")
+    require_choice("form", form, FORMS)
+    require_choice("priors", priors, PRIORS)
     if not (0 < cost_ratio < np.inf and 2 <= chains <= 16):
         raise InputError("cost_ratio must be a number above 0, and chains from 2 to 16.")
     ordered, segment = by_tonnage(read_intervals(intervals))
