@@ -14,10 +14,10 @@ import railrisk
 from railrisk.cli import app
 
 LAYERS = [
-    *("records", "meshes", "fem", "fatigue", "abc", "regression", "renewal", "wear", "geometry"),
-    *("planning", "synthetic", "report", "cli"),
+    *("records", "stats", "meshes", "fem", "fatigue", "abc", "regression", "renewal", "wear"),
+    *("geometry", "planning", "synthetic", "report", "cli"),
 ]
-PACKAGES = ["railrisk", *(f"railrisk.{name}" for name in LAYERS[:-2])]
+PACKAGES = ["railrisk", *(f"railrisk.{name}" for name in LAYERS[:-2] if name != "stats")]
 
 
 def parameters(name, function):

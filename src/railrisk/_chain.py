@@ -20,7 +20,6 @@ from railrisk.regression._joint.assumptions import warn_of_assumptions
 from railrisk.regression._joint.fitting import Mechanics
 from railrisk.regression._model import DEFAULT_MODEL, Model
 from railrisk.regression._predict import predict
-from railrisk.regression._terms import Covariates, choose_terms
 from railrisk.regression._validate import (
     DEFAULT_FOLDS,
     Validation,
@@ -29,6 +28,7 @@ from railrisk.regression._validate import (
     segment_folds,
     training_rows,
 )
+from railrisk.stats._terms import Covariates, choose_terms
 
 if TYPE_CHECKING:
     import meshio

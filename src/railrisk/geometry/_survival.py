@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 
 from railrisk._errors import ComputationError, InputError
 from railrisk.records._documents import Checked
-from railrisk.regression._design import standardise
 from railrisk.renewal._censored import regress_lives
+from railrisk.stats._design import standardise
 
 METHODS = ("interval", "midpoint")
 LEAST_PAIRS, _LEAST_OF_EACH = 30, 5

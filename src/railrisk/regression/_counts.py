@@ -18,7 +18,7 @@ from statsmodels.discrete.count_model import ZeroInflatedNegativeBinomialP, Zero
 from statsmodels.discrete.discrete_model import NegativeBinomial, Poisson
 
 from railrisk._errors import InputError, warn
-from railrisk.regression._design import Design, require_finite_estimates
+from railrisk.stats._design import Design, require_finite_estimates
 
 _LOG_DISPERSION = (-9.0, 7.0)
 _LOGIT_ZERO_SHARE = (-9.0, 7.0)

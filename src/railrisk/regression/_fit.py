@@ -16,12 +16,12 @@ from railrisk.records._case import CaseSource, read_case
 from railrisk.records._reader import Source
 from railrisk.records._segments import in_order, mile_years, read_segments
 from railrisk.regression._counts import fit_counts
-from railrisk.regression._design import standardise
 from railrisk.regression._joint.assumptions import warn_of_assumptions
 from railrisk.regression._joint.fitting import Mechanics, fit_joint
 from railrisk.regression._model import DEFAULT_MODEL, MODELS, Model
 from railrisk.regression._predict import period_of, predicted_counts, warn_of_bias
-from railrisk.regression._terms import Covariates, choose_terms, term_values
+from railrisk.stats._design import standardise
+from railrisk.stats._terms import Covariates, choose_terms, term_values
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from scipy import stats
 
 from railrisk.records._documents import Checked, Stored
 from railrisk.regression._joint.stored import Joint
-from railrisk.regression._terms import MAX_TERMS, factors_of
+from railrisk.stats._terms import MAX_TERMS, factors_of
 
 MODEL_FORMAT_VERSION = 2
 MODELS = ("joint", "two-stage", "negbin", "poisson", "zinb")

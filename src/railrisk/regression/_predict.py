@@ -22,7 +22,7 @@ from railrisk.regression._distribution import Counts
 from railrisk.regression._joint.assumptions import warn_of_other_columns
 from railrisk.regression._joint.forecast import Forecast
 from railrisk.regression._model import MOST_LOG_RATE, TOO_HIGH, Model, load_model
-from railrisk.regression._terms import term_values
+from railrisk.stats._terms import term_values
 
 ModelSource = Model | str | os.PathLike[str]
 

@@ -21,7 +21,7 @@ from railrisk.regression._joint.fitting import Mechanics
 from railrisk.regression._model import MODELS
 from railrisk.regression._predict import predicted_counts, prediction_table
 from railrisk.regression._scores import BASELINE, score_table
-from railrisk.regression._terms import Covariates, choose_terms
+from railrisk.stats._terms import Covariates, choose_terms
 
 DEFAULT_FOLDS = 3
 _MAX_FOLDS = 100

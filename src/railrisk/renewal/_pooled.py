@@ -18,10 +18,10 @@ from railrisk._errors import InputError, blamed_on, warn
 from railrisk._optimise import Peak, climb
 from railrisk._seeds import stream
 from railrisk._units import Z_90
-from railrisk.regression._design import Design, standardise
-from railrisk.regression._terms import Covariates, choose_terms, term_values, uses
 from railrisk.renewal._curves import Curves
 from railrisk.renewal._power_law import SHAPES, Records, rail_counts, series_at
+from railrisk.stats._design import Design, standardise
+from railrisk.stats._terms import Covariates, choose_terms, term_values, uses
 
 # The parameters, before the covariates' slopes: ln shape, ln of its spread, the pivot, ln of the
 # levels' spread, and the mean log level. The pivot is the ln MGT at which level and shape are

@@ -14,7 +14,6 @@ from railrisk._parallel import map_threads
 from railrisk.records._intervals import by_tonnage, read_intervals
 from railrisk.records._reader import Source
 from railrisk.records._segments import as_table
-from railrisk.regression._terms import Covariates
 from railrisk.renewal._bootstrap import Bootstrap, SimilarFits
 from railrisk.renewal._bundle import Bundle, bundle_of, draws_of
 from railrisk.renewal._decision import (
@@ -29,6 +28,7 @@ from railrisk.renewal._pooled import Pool
 from railrisk.renewal._power_law import RAILS_PER_MILE, require_defects
 from railrisk.renewal._ranks import classical_fits
 from railrisk.renewal._segments import PLACE_COLUMNS, segments_today, with_annual_traffic
+from railrisk.stats._terms import Covariates
 
 _METHODS = ("pooled", "bootstrap")
 _CHUNK = 128

@@ -9,7 +9,7 @@ from railrisk._errors import InputError, require_choice
 from railrisk._seeds import stream
 from railrisk.abc._simulator import simulate_failures
 from railrisk.records._reader import Source
-from railrisk.regression._terms import term_values
+from railrisk.stats._terms import term_values
 from railrisk.synthetic._race import laid_in_lines, raced
 
 # Our choice, with the signs of the published regression. None is an estimate for a railroad.

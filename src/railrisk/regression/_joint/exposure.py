@@ -10,7 +10,7 @@ import pandas as pd
 
 from railrisk.records._conditions import Years, optional_numbers
 from railrisk.records._segments import period_fraction, period_years
-from railrisk.regression._terms import term_values
+from railrisk.stats._terms import term_values
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,6 @@ from railrisk.records._conditions import (
     years_of,
 )
 from railrisk.records._segments import period_years
-from railrisk.regression._design import require_finite_estimates, standardise
 from railrisk.regression._joint.effects import levels_for
 from railrisk.regression._joint.exposure import Exposure, yearly_terms
 from railrisk.regression._joint.factors import SHARE_SLOPE_SPREAD, fittable, priors
@@ -32,7 +31,8 @@ from railrisk.regression._joint.lines import along_lines, places_of
 from railrisk.regression._joint.persistence import measured_persistence
 from railrisk.regression._joint.physics_draws import physics_draws
 from railrisk.regression._joint.stored import TOTALS, History, Joint, ShareTerm
-from railrisk.regression._terms import uses
+from railrisk.stats._design import require_finite_estimates, standardise
+from railrisk.stats._terms import uses
 
 _RACED = ("mgt", "tests", "temperature_c", "neutral_temperature_c")
 _SAMPLE_SEGMENTS, _SAMPLE_RUN = 5000, 200

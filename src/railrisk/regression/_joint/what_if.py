@@ -17,7 +17,7 @@ from railrisk.records._reader import Source
 from railrisk.records._segments import period_fraction
 from railrisk.regression._joint.outlook import Outlook
 from railrisk.regression._predict import ModelSource, warn_of_extrapolation
-from railrisk.regression._terms import uses
+from railrisk.stats._terms import uses
 
 _ALLOWED = {
     "test_days": (1, 3650),

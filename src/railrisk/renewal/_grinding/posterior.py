@@ -12,9 +12,9 @@ from scipy.special import pdtr
 from railrisk._errors import warn
 from railrisk._seeds import stream
 from railrisk.records._segments import as_table
-from railrisk.regression._terms import term_values, uses
 from railrisk.renewal._grinding.chains import Draws
 from railrisk.renewal._grinding.sections import DEPTH, Sections
+from railrisk.stats._terms import term_values, uses
 
 _DEPTHS, _CHUNK = 9, 500
 _LONGEST_MGT = 1e6

@@ -11,13 +11,13 @@ import pandas as pd
 from railrisk._errors import InputError, require_choice, some, warn
 from railrisk.records._intervals import by_tonnage, read_intervals
 from railrisk.records._reader import Source
-from railrisk.regression._terms import Covariates
 from railrisk.renewal._grinding import summaries
 from railrisk.renewal._grinding.chains import GOOD_R_HAT, sample
 from railrisk.renewal._grinding.posterior import Posterior
 from railrisk.renewal._grinding.sections import FORMS, PRIORS, Sections, grinding_terms
 from railrisk.renewal._power_law import require_defects
 from railrisk.renewal._segments import PLACE_COLUMNS, segments_today
+from railrisk.stats._terms import Covariates
 
 _MOST_SECTIONS = 20_000
 _POOR_ESS = 400

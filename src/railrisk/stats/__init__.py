@@ -1,0 +1,1 @@
+"""Covariate terms and design matrices, which several models share. None of it is public."""
