@@ -212,6 +212,7 @@ def test_a_falling_rate_never_reaches_the_threshold_and_a_missing_year_is_flagge
     [
         ("mgt_from", 1, "overlaps the same segment's interval in row"),
         ("mgt_to", 1, "runs backwards"),
+        ("segment", "Total", "marks a row of totals"),
         ("defects", -1, "is negative"),
         ("annual_mgt", "heavy", "neither a number nor blank"),
     ],

@@ -1,17 +1,21 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 import railrisk
 from railrisk.cli import _options as o
 
 
 def weibull(
+    context: Context,
     intervals: o.Intervals,
     method: Annotated[str, Option(metavar="pooled|bootstrap", help="How to forecast.")] = "pooled",
     threshold: Annotated[float, Option(help="Defects per mile-year that call for new rail.")] = 5.0,
     annual_mgt: Annotated[float | None, Option(help="Traffic where the table has none.")] = None,
+    exact_tonnage: Annotated[
+        bool, Option("--exact-tonnage", help="Each row's defects came at its mgt_to.")
+    ] = False,
     covariates: o.Covariates = None,
     segment: Annotated[
         list[str] | None, Option(help="Plot and cut this one. Repeat for a group.")
@@ -24,8 +28,12 @@ def weibull(
         list[float] | None, Option(help="Cut it at this chance of a defect.")
     ] = None,
     horizon_mgt: Annotated[float, Option(help="How long waiting lasts.")] = 300.0,
-    failure_cost: Annotated[float, Option(help="Cost of a defect that is left.")] = 1_000_000.0,
-    repair_cost: Annotated[float, Option(help="Cost of repairing a rail now.")] = 20_000.0,
+    failure_cost: Annotated[
+        float, Option(help="Cost of a defect that is left. The default is an example.")
+    ] = 1_000_000.0,
+    repair_cost: Annotated[
+        float, Option(help="Cost of repairing a rail now. The default is an example.")
+    ] = 20_000.0,
     mgt_pct: Annotated[float | None, Option(help="Similar annual MGT is this near (10).")] = None,
     length_pct: Annotated[float | None, Option(help="Similar length is this near (10).")] = None,
     years: Annotated[float | None, Option(help="Similar laying dates are this near (5).")] = None,
@@ -47,6 +55,7 @@ def weibull(
 ) -> None:
     """Forecast each segment's defects, and when they will reach a threshold."""
     options = dict(locals())
+    del options["context"]
     from railrisk.cli import _renewal_outputs
     from railrisk.cli._job import job
     from railrisk.renewal import Bootstrap
@@ -58,6 +67,13 @@ def weibull(
             rows,
             bootstrap=Bootstrap(**given) if given else None,
             **work.given("method", "threshold", "annual_mgt", "covariates", "seed", "jobs"),
-            **work.given("horizon_mgt", "failure_cost", "repair_cost"),
+            **work.given("exact_tonnage", "horizon_mgt"),
+            **work.given(*_typed(context, "failure_cost", "repair_cost")),
         )
         _renewal_outputs.weibull(work, rows, found)
+
+
+def _typed(context: Context, *names: str) -> list[str]:
+    """Those of these options that the user gave, even if at their default values."""
+    sources = {name: context.get_parameter_source(name) for name in names}
+    return [name for name, source in sources.items() if source and source.name != "DEFAULT"]

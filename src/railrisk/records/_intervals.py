@@ -7,14 +7,16 @@ import pandas as pd
 
 from railrisk.records._columns import MAX_ANNUAL_MGT, completed, length_mi, segment_names
 from railrisk.records._reader import Source, read_table
-from railrisk.records._table import PLACEHOLDERS, Table
+from railrisk.records._table import PLACEHOLDERS, YES_NO, Table
 
+EXACT = "exact_tonnage"
 _TEXT = ("segment", "track_segment", "route", "track", "position")
 _KNOWN = (
     *("segment", "length_mi", "length_km", "mgt_from", "mgt_to", "defects", "rails", "annual_mgt"),
     *("year_laid", "grinding_mm_yr", "track_segment", "in_service", "route", "track", "milepost"),
-    *("year", "rail_weight_lb_yd", "speed_mph", "curvature_deg"),
+    *("year", "rail_weight_lb_yd", "speed_mph", "curvature_deg", EXACT),
 )
+_TOTALS = r"(?:grand |sub)?totals?:?"
 _MOST_MGT, _MOST_DEFECTS = 100_000, 1_000_000
 
 
@@ -22,6 +24,7 @@ def read_intervals(
     source: Source,
     *,
     counts: bool = True,
+    exact_tonnage: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -29,11 +32,15 @@ def read_intervals(
     """Read and check an interval table. The options are those of `read_segments`.
 
     MGT is cumulative since the rail was laid. Counts need not be whole. A segment's intervals
-    may leave gaps, but may not overlap.
+    may leave gaps, but may not overlap. A row's defects came anywhere in it, or else at its
+    `mgt_to` if its column `exact_tonnage` is 1. The option of that name fills the column's blanks.
     """
     reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
     table = read_table(source, _KNOWN, what="interval table", text_columns=_TEXT, **reading)
     columns = {"segment": segment_names(table), "length_mi": length_mi(table)}
+    codes, names = table.distinct("segment")
+    totals = pd.Series(names, dtype=object).str.fullmatch(_TOTALS, case=False).to_numpy(bool)
+    table.require(~totals[codes], "segment", "marks a row of totals, not a segment. Delete it")
     for name in ("mgt_from", "mgt_to", "defects")[: 2 + counts]:
         values = columns[name] = table.required_numbers(name)
         table.require(values >= 0, name, "is negative")
@@ -52,7 +59,16 @@ def read_intervals(
     for name, limits in {"annual_mgt": (0, MAX_ANNUAL_MGT), "year_laid": (1800, 2300)}.items():
         if name in table:
             columns[name] = table.numbers_or_blanks(name, *limits)
+    if exact_tonnage or EXACT in table:
+        columns[EXACT] = np.nan_to_num(_marks(table), nan=1 if exact_tonnage else np.nan)
     return completed(table, columns, _TEXT)
+
+
+def exact_rows(intervals: pd.DataFrame) -> np.ndarray:
+    """The rows whose defects came at exactly their `mgt_to`."""
+    if EXACT not in intervals:
+        return np.zeros(len(intervals), bool)
+    return np.asarray(intervals[EXACT].to_numpy() == 1)
 
 
 def by_tonnage(intervals: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -62,6 +78,17 @@ def by_tonnage(intervals: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     order = np.lexsort((intervals["mgt_from"], segment))
     in_order = np.array_equal(order, np.arange(len(order)))
     return intervals if in_order else intervals.iloc[order], segment[order]
+
+
+def _marks(table: Table) -> np.ndarray:
+    if EXACT not in table:
+        return np.full(len(table.frame), np.nan)
+    marks = table.numbers(EXACT)
+    if np.isnan(marks).any():
+        words = table.text(EXACT).str.lower().map(YES_NO).to_numpy(float)
+        marks = np.where(np.isnan(marks), words, marks)
+    table.require(np.isin(marks, (0, 1)) | table.blank(EXACT), EXACT, "is not 1, 0, yes or no")
+    return marks
 
 
 def _refuse_overlaps(table: Table, columns: dict[str, np.ndarray]) -> None:

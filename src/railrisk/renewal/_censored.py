@@ -23,17 +23,22 @@ class Estimate:
 def censored_fit(lower: ArrayLike, upper: ArrayLike, *, counts: ArrayLike = 1.0) -> Estimate:
     """Fit a Weibull distribution to lives between `lower` and `upper`, each seen `counts` times.
 
-    Equal bounds are an exact life, and an infinite `upper` is a survivor.
+    Equal bounds are an exact life, and an infinite `upper` is a survivor. Lives whose likelihood
+    has no maximum are refused.
     """
     low, high, weights = np.broadcast_arrays(
         *(np.atleast_1d(np.asarray(v, float)) for v in (lower, upper, counts))
     )
-    if not ((low >= 0) & (low <= high) & (high > 0) & (low < np.inf) & (weights >= 0)).all():
+    bounded = (low >= 0) & (low <= high) & (high > 0) & (low < np.inf)
+    if not (bounded & (weights >= 0) & (weights < np.inf)).all():
         raise InputError(
             "Each life needs 0 ≤ lower ≤ upper, with upper above 0 and a count from 0 up."
         )
     if not weights[high < np.inf].sum():
         raise InputError("No life has ended, so there is nothing to fit.")
+    telling = (weights > 0) & ((low > 0) | (high < np.inf))
+    low, high, weights = low[telling], high[telling], weights[telling]
+    _require_maximum(low, high, weights)
     try:
         peak = regress_lives(np.ones((len(low), 1)), low, high, weights)
     except ComputationError:
@@ -45,6 +50,28 @@ def censored_fit(lower: ArrayLike, upper: ArrayLike, *, counts: ArrayLike = 1.0)
         scale=float(np.exp(peak.place[0])),
         log_likelihood=peak.height,
     )
+
+
+def _require_maximum(lower: np.ndarray, upper: np.ndarray, weights: np.ndarray) -> None:
+    """The log-likelihood is concave in the shape and shape × ln scale. So it has a maximum unless
+    it never falls as the shape goes to infinity, or to zero."""
+    if lower.max() <= upper.min():
+        raise InputError(
+            f"Every life could have ended at {upper.min():g}, so no shape is too steep and the "
+            "likelihood has no maximum. A fit needs one life that is known to be longer than "
+            "another."
+        )
+    ended = upper < np.inf
+    if not lower[ended].any():
+        # Each life was looked at once. The score at a shape of zero has this difference's sign.
+        failed = np.average(np.log(upper[ended]), weights=weights[ended])
+        survived = np.average(np.log(lower[~ended]), weights=weights[~ended])
+        if failed - survived < 1e-12:
+            raise InputError(
+                "The lives that had ended were seen no later, on average, than the survivors, so "
+                "the likelihood has no maximum at a shape above 0. A fit needs a share of ended "
+                "lives that rises with age, or lower bounds on them."
+            )
 
 
 def regress_lives(

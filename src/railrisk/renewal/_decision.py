@@ -7,11 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railrisk._errors import InputError
+from railrisk._errors import InputError, warn
+
+
+class ExampleCost(float):
+    """A default cost. Its type tells it from the same number given by a user."""
+
 
 # The bundle is read at these levels, and each reading stands for this share of it.
 LEVELS, WEIGHTS = (0.1, 0.5, 0.9), (0.2, 0.6, 0.2)
-FAILURE_COST, REPAIR_COST, HORIZON_MGT = 1_000_000.0, 20_000.0, 300.0
+FAILURE_COST, REPAIR_COST, HORIZON_MGT = ExampleCost(1_000_000), ExampleCost(20_000), 300.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,10 +42,24 @@ def repair_or_wait(
     if abs(shares.sum() - 1) > 1e-6:
         raise InputError(f"The weights must add up to 1, not {shares.sum():g}.")
     require_costs(failure_cost, repair_cost)
+    if unset := example_costs(failure_cost, repair_cost):
+        warn(
+            f"No {' or '.join(unset)} was given, so the decision rests on the worked example of "
+            "Cronin and Zarembski (2020), and is no advice for your rail. Give failure_cost and "
+            "repair_cost."
+        )
     wait = float(failure_cost * chances @ shares)
     return Decision(
-        wait_cost=wait, repair_cost=repair_cost, action="repair" if wait > repair_cost else "wait"
+        wait_cost=wait,
+        repair_cost=float(repair_cost),
+        action="repair" if wait > repair_cost else "wait",
     )
+
+
+def example_costs(failure_cost: float, repair_cost: float) -> dict[str, float]:
+    """The costs that were left at their defaults, by name."""
+    costs = {"failure_cost": failure_cost, "repair_cost": repair_cost}
+    return {name: cost for name, cost in costs.items() if isinstance(cost, ExampleCost)}
 
 
 def require_costs(*costs: float) -> None:

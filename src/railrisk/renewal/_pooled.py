@@ -19,6 +19,7 @@ from railrisk._optimise import Peak, climb
 from railrisk._seeds import stream
 from railrisk._units import Z_90
 from railrisk.renewal._curves import Curves
+from railrisk.renewal._dispersion import dispersion_of
 from railrisk.renewal._power_law import SHAPES, Records, rail_counts, series_at
 from railrisk.stats._design import Design, standardise
 from railrisk.stats._terms import Covariates, choose_terms, term_values, uses
@@ -58,7 +59,7 @@ class Pool:
         whole = Records.of(ordered, segment, rail_counts(ordered))
         sample = np.sort(stream(seed, "pool").permutation(len(segments))[:_MOST_FITTED])
         sample = np.union1d(sample, np.argmax(whole.count))
-        dispersion = _dispersion(ordered, segment, whole)
+        dispersion = dispersion_of(ordered, segment, whole)
         records = whole.tempered(dispersion)
         terms = _usual_terms(segments) if covariates is None else choose_terms(segments, covariates)
         if uses(terms, "defects"):
@@ -148,40 +149,6 @@ def _usual_terms(segments: pd.DataFrame) -> list[str]:
             continue
         terms.append(term)
     return terms
-
-
-def _dispersion(ordered: pd.DataFrame, segment: np.ndarray, records: Records) -> float:
-    """From how each segment's defects fall among its own intervals. It is 1 unless clearly more."""
-    freedom = (np.bincount(segment) - 1)[records.count > 0].sum() - 1
-    if freedom < 30:
-        return 1.0
-    shapes = np.geomspace(*SHAPES, 200)
-    shape = shapes[np.argmax(records.timing.sum(axis=0) @ series_at(shapes))]
-    low, high = (ordered[name].to_numpy() / records.unit_mgt for name in ("mgt_from", "mgt_to"))
-    parts = rail_counts(ordered) * (high**shape - low**shape)
-    share, total = parts / np.bincount(segment, parts)[segment], records.count[segment]
-    misses = (ordered["defects"].to_numpy() - total * share) ** 2
-    squares, usual = (np.bincount(segment, part) for part in (misses, total * share * (1 - share)))
-    # One wild count must not discount every other segment's record.
-    ratios = squares / np.maximum(usual, 1e-12)
-    cap = np.sort(ratios)[-max(2, (usual > 0).sum() // 100)]
-    if (wild := ratios > 10 * max(cap, 5)).any():
-        row = ordered.index[np.argmax(misses * wild[segment])]
-        warn(
-            f"{ordered.attrs['source']}, row {row}: this count is far out of line with its "
-            "segment's others."
-        )
-    ratio = np.average(
-        np.minimum(ratios, cap), weights=np.minimum(usual, np.quantile(usual[usual > 0], 0.9))
-    )
-    # A small excess is what differences of shape leave, and the model has those.
-    if ratio <= 1.2 + 3 * np.sqrt(2 / freedom):
-        return 1.0
-    warn(
-        f"Counts vary {ratio:.1f} times as much as Poisson ones, so each record counts for that "
-        "much less."
-    )
-    return float(ratio)
 
 
 def _fitted(

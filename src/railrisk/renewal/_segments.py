@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import warn
+from railrisk._errors import InputError, warn
 from railrisk.records._columns import require_annual_mgt
+from railrisk.records._intervals import exact_rows
 
 # Copied into the results, so that a plan can find the track.
 PLACE_COLUMNS = ("track_segment", "route", "track", "position", "milepost", "in_service", "year")
@@ -41,6 +42,12 @@ def with_annual_traffic(
     blank = today["annual_mgt"].isna().to_numpy()
     fill = annual_mgt
     if blank.any() and annual_mgt is None:
+        if (cut := blank[segment] & exact_rows(ordered)).any():
+            raise InputError(
+                f"{ordered.attrs['source']}, row {ordered.index[cut][0]}: this segment has no "
+                "annual_mgt, and rows that end at defects do not show how long a year is. Add "
+                "that column, or give --annual-mgt."
+            )
         fill = (ordered["mgt_to"] - ordered["mgt_from"]).groupby(segment).median().to_numpy()
         warn(
             f"{blank.sum():,} segments have no annual_mgt, so their usual interval is taken for a "

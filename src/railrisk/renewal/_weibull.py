@@ -22,8 +22,10 @@ from railrisk.renewal._decision import (
     LEVELS,
     REPAIR_COST,
     WEIGHTS,
+    example_costs,
     require_costs,
 )
+from railrisk.renewal._exact import warn_of_cuts
 from railrisk.renewal._pooled import Pool
 from railrisk.renewal._power_law import RAILS_PER_MILE, require_defects
 from railrisk.renewal._ranks import classical_fits
@@ -97,6 +99,7 @@ def weibull(
     method: str = "pooled",
     threshold: float = 5.0,
     annual_mgt: float | None = None,
+    exact_tonnage: bool = False,
     covariates: Covariates = None,
     bootstrap: Bootstrap | None = None,
     horizon_mgt: float = HORIZON_MGT,
@@ -109,8 +112,10 @@ def weibull(
 
     "bootstrap" is the method of Cronin and Zarembski (2020), with the settings `bootstrap`.
     "pooled" fits the interval counts of all segments together, with `covariates` on their rate,
-    and updates each by its own. `annual_mgt` stands in where the table has none. The costs and
-    `horizon_mgt` are those of the repair-or-wait decision for one rail.
+    and updates each by its own. `annual_mgt` stands in where the table has none. With
+    `exact_tonnage`, each row's defects came at its `mgt_to`. The costs and `horizon_mgt` are those
+    of the repair-or-wait decision for one rail. The default costs are the paper's example, and
+    results that use one are marked in `example_costs`.
     """
     require_choice("method", method, _METHODS)
     if not (0 < threshold < np.inf and 0 < horizon_mgt < np.inf):
@@ -118,12 +123,13 @@ def weibull(
     require_costs(failure_cost, repair_cost)
     if (bootstrap if method == "pooled" else covariates) is not None:
         warn(f"The {method} method does not use the settings of the other, which were given.")
-    ordered, segment = by_tonnage(read_intervals(intervals))
+    ordered, segment = by_tonnage(read_intervals(intervals, exact_tonnage=exact_tonnage))
     require_defects(ordered)
     today = with_annual_traffic(segments_today(ordered, segment), ordered, segment, annual_mgt)
     classical, settings = classical_fits(ordered, segment), bootstrap or Bootstrap()
     source: Pool | SimilarFits
     if method == "pooled":
+        warn_of_cuts(ordered, segment)  # the bootstrap's ranks lie at the rows' ends either way
         source = Pool.of(ordered, segment, today, covariates, seed)
     else:
         source = SimilarFits.of(today, classical, settings, seed)
@@ -155,6 +161,16 @@ def weibull(
     table["flag"] = _flags(table, today)
     kept = ["today_mgt", "annual_mgt", "length_mi", "rails", "defects", *PLACE_COLUMNS]
     table = table.join(today[[name for name in kept if name in today]].reset_index(drop=True))
+    unset = example_costs(failure_cost, repair_cost)
+    table["example_costs"] = int(bool(unset))
+    if unset:
+        used = " and ".join(f"{name.replace('_', ' ')} of {c:,.0f}" for name, c in unset.items())
+        warn(
+            f"The repair-or-wait decision uses a {used}, which you did not give. So the columns "
+            "action and wait_cost are the paper's worked example for one 39-foot rail, and not a "
+            "recommendation for the segment; 'railrisk plan' gives that. To use your own costs, "
+            "give --failure-cost and --repair-cost."
+        )
     classical["within_limits"] = settings.admits(classical).astype(int)
     for frame in (table, classical):
         frame.insert(0, "segment", today["segment"].to_numpy())

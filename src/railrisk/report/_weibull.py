@@ -50,13 +50,15 @@ def weibull_sections(
         if found.parameters is None
         else "the pooled model"
     )
+    # The page gives no advice from costs that are not the user's.
+    shown = forecasts.drop(columns="action") if forecasts["example_costs"].any() else forecasts
     blocks: list[Block] = [
         f"By {method}, {len(forecasts):,} segments will have "
         f"{forecasts['next_year_defects'].sum():,.0f} "
         f"defects next year. {near:,.1f} of {forecasts['length_mi'].sum():,.1f} miles are likelier "
         "than not "
         f"to be at {found.threshold:g} defects per mile-year within five years.",
-        listing("The segments nearest the threshold.", soonest(forecasts, 15), _HEADS),
+        listing("The segments nearest the threshold.", soonest(shown, 15), _HEADS),
     ]
     if found.parameters is not None:
         caption = (

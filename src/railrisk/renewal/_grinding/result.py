@@ -11,6 +11,7 @@ import pandas as pd
 from railrisk._errors import InputError, require_choice, some, warn
 from railrisk.records._intervals import by_tonnage, read_intervals
 from railrisk.records._reader import Source
+from railrisk.renewal._exact import warn_of_cuts
 from railrisk.renewal._grinding import summaries
 from railrisk.renewal._grinding.chains import GOOD_R_HAT, sample
 from railrisk.renewal._grinding.posterior import Posterior
@@ -65,6 +66,7 @@ def grinding(
         raise InputError("cost_ratio must be a number above 0, and chains from 2 to 16.")
     ordered, segment = by_tonnage(read_intervals(intervals))
     require_defects(ordered)
+    warn_of_cuts(ordered, segment)
     today = segments_today(ordered, segment)
     if len(today) * chains > 4 * _MOST_SECTIONS:
         raise InputError(
