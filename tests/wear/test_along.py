@@ -161,6 +161,29 @@ def test_degenerate_series_get_a_labelled_fallback(method):
     assert (found.lower_in <= found.upper_in).all()
 
 
+@pytest.mark.parametrize(("runs", "fit"), [(2, "fallback: one reading"), (3, "trend")])
+def test_a_location_read_once_takes_its_neighbours_rate_only_from_three_full_runs(runs, fit):
+    # This rail wore faster when new, so its rate today is not its mean since then.
+    rows = measured(noise=0.0005, offsets=0.05)[: 200 * runs]
+    rows = rows[(rows.milepost != 10.1) | (rows.cumulative_mgt == 300)]
+    reading = rows.head_wear_in[100]
+    row = forecast(rows, at_mgt=600, most_shift_ft=0).forecast.iloc[100]
+    expected = 2 * reading if runs == 2 else reading + 300 * rates(10.1)
+    assert (row.fit, row.wear_in) == (fit, pytest.approx(expected, abs=0.015))
+
+
+def test_a_location_read_once_on_a_rail_with_two_full_tonnages_keeps_its_mean_since_new():
+    rows = measured(offsets=0.05)[:620]  # three full runs, but two of them at one tonnage
+    rows["date"] = 2010 + rows.index // 200
+    rows = rows.assign(date=rows.date.astype(str) + "-06-30").replace(
+        {"cumulative_mgt": {322: 300}}
+    )
+    rows = rows[(rows.milepost != 10.1) | (rows.index < 200)]
+    row = forecast(rows, at_mgt=600, most_shift_ft=0).forecast.iloc[100]
+    assert row.fit == "fallback: one reading"
+    assert row.wear_in == pytest.approx(2 * rows.head_wear_in[100])
+
+
 @pytest.mark.parametrize("gauge", [0.5, 1.2])
 def test_lives_are_when_the_first_half_and_all_reach_the_limit(gauge):
     rows = measured(noise=0.001)

@@ -158,6 +158,51 @@ def test_a_version_1_file_forecasts_unmeasured_rail_into_the_requirements():
     assert (found.requirements.total_lower <= found.requirements.total_upper).all()
 
 
+def version_1(**changes):
+    """Its rate is 0.05 + 0.01 × (curvature − 4) inches per 100 MGT, with b = 0.01."""
+    networks = wear.Networks.load(FIXTURES / "networks-v1.json")
+    network = networks.networks["low head"].model_copy(update=changes)
+    return wear.Networks(networks={"low head": network})
+
+
+@pytest.mark.parametrize(
+    ("kernel", "whole", "half"),
+    [("laplace", stats.laplace, stats.expon), ("gaussian", stats.norm, stats.halfnorm)],
+)
+def test_rates_that_reach_below_zero_are_floored_and_no_others_change(kernel, whole, half):
+    networks = version_1(kernel=kernel, centre=version_1().networks["low head"].centre - 0.05)
+    track = pd.DataFrame({"segment": list("abc"), "curvature_deg": [2, 4.2, 4.8]})
+    track = track.assign(position="low", length_mi=1)
+    band = ["rate_lower", "mu", "rate_upper"]
+    with pytest.warns(RailriskWarning, match="2 bands of wear rate reach below zero.*row 0"):
+        found = networks.predict(track)
+    quartiles = [0.25, 0.5, 0.75]
+    floor, sound = half(0, 0.01).ppf(quartiles), whole(0.008, 0.01).ppf(quartiles)
+    assert found[band].to_numpy() == pytest.approx(np.array([floor, floor, sound]), rel=1e-3)
+    assert found.floored.tolist() == [1, 1, 0]
+    wide = networks.predict(track, probability=0.9).iloc[2]
+    expected = [half(0, 0.01).ppf(0.05), 0.008, whole(0.008, 0.01).ppf(0.95), 1]
+    assert wide[[*band, "floored"]].tolist() == pytest.approx(expected, rel=1e-3)
+    assert (networks.sensitivity().rate_lower.dropna() > 0).all()
+
+    rows = pd.DataFrame({"cumulative_mgt": [100, 200, 300], "head_wear_in": [0.01, 0.02, 0.03]})
+    rows = rows.assign(segment="a", position="low", milepost=0)
+    rail = wear.forecast(rows, track=track, networks=networks).classes.iloc[0]
+    assert (rail.life_network_mgt, rail.class_pct) == pytest.approx(
+        (300 + 65.75 / floor[1], 100 * half(0, 0.01).sf(0.01)), rel=1e-3
+    )
+
+
+def test_predictions_keep_a_filtered_tables_index_and_order():
+    track = pd.DataFrame({"segment": list("dcba"), "curvature_deg": [3, 4, 5, 6], "length_mi": 1})
+    kept = track[track.segment != "c"].assign(position="low")
+    kept["mu"] = version_1().predict(kept).mu
+    assert kept.mu.tolist() == pytest.approx([0.04, 0.06, 0.07])
+    both = version_1().predict(kept.drop(columns="position"))
+    assert both.index.tolist() == [0, 0, 0, 2, 2, 2, 3, 3, 3]
+    assert both.segment.tolist() == track.segment[both.index].tolist()
+
+
 def test_the_command_writes_its_tables_and_page(command, tmp_path):
     from railrisk.synthetic import worn_track
 

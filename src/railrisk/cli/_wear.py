@@ -19,6 +19,9 @@ def wear(
         list[float] | None, Option(metavar="N...", help="Cumulative MGT to forecast at.")
     ] = None,
     annual_mgt: Annotated[float | None, Option(help="Traffic where the tables have none.")] = None,
+    negative_wear: Annotated[
+        bool, Option("--negative-wear", help="Turn the sign where a loss is written as negative.")
+    ] = False,
     most_shift_ft: Annotated[float, Option(help="How far a run may be moved into line.")] = 100.0,
     calibration_in: Annotated[float, Option(help="A run this far off is set aside.")] = 0.03,
     networks: Annotated[Path | None, Option(help="A networks.json to use, and not train.")] = None,

@@ -50,7 +50,12 @@ TRAITS = {
     "lubricator_mi": (0, 500),
 }
 # A reading a little under zero is noise, and more than this range a slip of unit.
-_WEAR_RANGE_IN = (-0.25, 2.0)
+WEAR_RANGE_IN = (-0.25, 2.0)
+NOISE_UNDER_ZERO_IN = 0.06  # for a whole rail, whose readings' errors mostly cancel
+SIGN_CURE = (
+    "Wear is the metal lost, counted up from 0. If this file writes a loss as negative, give "
+    "--negative-wear"
+)
 
 
 def _known(*names: str) -> dict[str, list[str]]:
@@ -58,9 +63,12 @@ def _known(*names: str) -> dict[str, list[str]]:
 
 
 def measurement_blocks(
-    source: Source, date_order: str | None, **reading: Any
+    source: Source, date_order: str | None, negative_wear: bool, **reading: Any
 ) -> Iterator[pd.DataFrame]:
-    """Checked rows, with wear in inches under each mode's name, and NaN for all that is absent."""
+    """Checked rows, with wear in inches under each mode's name, and NaN for all that is absent.
+
+    `negative_wear` admits readings far under zero. Their sign is turned later, a rail at a time.
+    """
     read = partial(
         read_table, known=_known("date"), what="wear measurements", text_columns=_TEXT, **reading
     )
@@ -87,13 +95,18 @@ def measurement_blocks(
         columns |= {
             name: table.text(name).to_numpy() for name in ("route", "track") if name in table
         }
-        rows = pd.DataFrame(columns | _wear_in(table), index=table.frame.index, copy=False)
+        wear = _wear_in(table, -WEAR_RANGE_IN[1] if negative_wear else WEAR_RANGE_IN[0])
+        rows = pd.DataFrame(columns | wear, index=table.frame.index, copy=False)
         rows.attrs["source"] = table.source
+        rows.attrs["wear_columns"] = {mode: _wear_column(table, mode) for mode in MODES}
         yield rows
 
 
-def read_wear_track(source: Source, **reading: Any) -> pd.DataFrame:
-    """A row for each rail. Without `position`, a curved segment has a low and a high rail."""
+def read_wear_track(source: Source, *, negative_wear: bool = False, **reading: Any) -> pd.DataFrame:
+    """A row for each rail. Without `position`, a curved segment has a low and a high rail.
+
+    `input_row` is the position of the row that each came from.
+    """
     known = _known("length_mi", "length_km", *TRAITS)
     table = read_table(source, known, what="track table", text_columns=_TEXT, **reading)
     columns = {"segment": segment_names(table), "length_mi": length_mi(table), **_sides(table)}
@@ -118,7 +131,9 @@ def read_wear_track(source: Source, **reading: Any) -> pd.DataFrame:
         columns["position"] = np.where(columns["curvature_deg"] > 0, "low", "tangent").astype(
             object
         )
-    rails = completed(table, columns | _wear_in(table), _TEXT)
+    wear = _wear_in(table, -WEAR_RANGE_IN[1] if negative_wear else -NOISE_UNDER_ZERO_IN)
+    columns |= {mode: np.abs(values) if negative_wear else values for mode, values in wear.items()}
+    rails = completed(table, columns | {"input_row": np.arange(len(table.frame))}, _TEXT)
     repeats = rails.duplicated(["segment", "position", "side"]).to_numpy()
     table.require(~repeats, "segment", "already has a row for this rail")
     if "position" not in table:
@@ -142,17 +157,32 @@ def _sides(table: Table) -> dict[str, np.ndarray]:
     }
 
 
-def _wear_in(table: Table) -> dict[str, np.ndarray]:
+def _wear_in(table: Table, least_in: float) -> dict[str, np.ndarray]:
     found = {}
     for mode in MODES:
-        inches = table.numbers_or_blanks(f"{mode}_wear_in", *_WEAR_RANGE_IN)
-        metric = table.numbers_or_blanks(
-            f"{mode}_wear_mm", *(MM_PER_INCH * end for end in _WEAR_RANGE_IN)
-        )
+        inches = _readings_in(table, f"{mode}_wear_in", 1, least_in)
+        metric = _readings_in(table, f"{mode}_wear_mm", MM_PER_INCH, least_in)
         table.require(
-            ~(np.abs(inches - metric / MM_PER_INCH) > 0.02),
-            f"{mode}_wear_mm",
-            "disagrees with the inches",
+            ~(np.abs(inches - metric) > 0.02), f"{mode}_wear_mm", "disagrees with the inches"
         )
-        found[mode] = np.where(np.isnan(inches), metric / MM_PER_INCH, inches)
+        found[mode] = np.where(np.isnan(inches), metric, inches)
     return found
+
+
+def _readings_in(table: Table, column: str, per_inch: float, least_in: float) -> np.ndarray:
+    inches, most_in = table.numbers_or_blanks(column, -np.inf, np.inf) / per_inch, WEAR_RANGE_IN[1]
+    table.require(
+        ~(np.abs(inches) > most_in),
+        column,
+        f"is not from {least_in * per_inch:.4g} to {most_in * per_inch:.4g}. Check its unit, and "
+        "that it is the metal lost and not the height that remains",
+    )
+    table.require(~(inches < least_in), column, f"is too negative to be noise. {SIGN_CURE}")
+    return inches
+
+
+def _wear_column(table: Table, mode: str) -> str:
+    """The column that holds a mode's readings, for messages."""
+    inches, metric = f"{mode}_wear_in", f"{mode}_wear_mm"
+    in_mm = metric in table and (inches not in table or table.blank(inches).all())
+    return metric if in_mm else inches

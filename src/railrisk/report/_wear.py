@@ -23,6 +23,7 @@ _LIFE_HEADS = {
     "years_to_half_lower": "5%",
     "years_to_half_upper": "95%",
     "fit": "Fit",
+    "flag": "Flag",
 }
 _SCORE_HEADS = {
     "network": "Mode",

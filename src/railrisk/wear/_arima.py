@@ -48,13 +48,11 @@ class Arima:
             "ljung_box_p": chdtrc(LJUNG_BOX_LAGS - p - q, statistic),
         }
 
-    def mean(self, mgt: np.ndarray) -> np.ndarray:
-        return np.asarray(self.lines.mean(mgt) + self._ahead(mgt)[0])
-
-    def reach(self, mgt: np.ndarray) -> np.ndarray:
-        """As published, this leaves out the error of the line."""
+    def at(self, mgt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As published, the reach ahead leaves out the error of the line."""
+        (line, reach), (departure, variance) = self.lines.at(mgt), self._ahead(mgt)
         past = mgt < self.last_mgt[:, None]
-        return np.where(past, self.lines.reach(mgt), Z_90 * np.sqrt(self._ahead(mgt)[1]))
+        return line + departure, np.where(past, reach, Z_90 * np.sqrt(variance))
 
     def _ahead(self, mgt: np.ndarray) -> np.ndarray:
         found = np.empty((2, len(self.fits), len(mgt)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -17,13 +17,20 @@ from railrisk._parallel import map_tasks
 from railrisk._units import DAYS_PER_YEAR
 from railrisk.records._columns import require_annual_mgt
 from railrisk.records._reader import Source
-from railrisk.records._wear import measurement_blocks, read_wear_track
+from railrisk.records._wear import (
+    MODES,
+    SIGN_CURE,
+    WEAR_RANGE_IN,
+    measurement_blocks,
+    read_wear_track,
+)
 from railrisk.wear._formulas import LIMIT_IN, require_probability
 from railrisk.wear._network import KERNELS, MOST_COMPONENTS
 from railrisk.wear._networks import Networks, rates_of, train
-from railrisk.wear._rail import Settings, analyse
+from railrisk.wear._rail import FALLING, HORIZON_MGT, Settings, analyse
 from railrisk.wear._route import classes_of, measured_rails, requirements_of
-from railrisk.wear._runs import runs_of
+from railrisk.wear._runs import Runs, runs_of
+from railrisk.wear._sign import is_negative, leans_negative
 from railrisk.wear._spill import KEYS, LINE, Rail, Spill
 
 _METHODS = ("trend", "arima", "line")
@@ -66,6 +73,7 @@ def forecast(
     gauge_limit_in: float | None = None,
     at_mgt: Sequence[float] | float | None = None,
     annual_mgt: float | None = None,
+    negative_wear: bool = False,
     most_shift_ft: float = 100.0,
     calibration_in: float = 0.03,
     networks: Networks | str | os.PathLike[str] | None = None,
@@ -84,7 +92,8 @@ def forecast(
     `method` is "trend", "arima" (Palese, Zarembski and Attoh-Okine, 2019) or "line". Runs are moved
     by up to `most_shift_ft` into line, and set aside if they read over `calibration_in` off. With
     a `track` table, networks with this `kernel` and number of `components` are trained, unless
-    given, and their central band of `probability` bounds the rail that is needed.
+    given, and their central band of `probability` bounds the rail that is needed. With
+    `negative_wear`, the sign is turned of each rail's head or gauge wear that runs below zero.
     """
     require_choice("method", method, _METHODS)
     require_choice("kernel", kernel, KERNELS)
@@ -107,10 +116,15 @@ def forecast(
     require_annual_mgt(annual_mgt)
     reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
     given = networks if isinstance(networks, Networks | None) else Networks.load(networks)
-    rails = None if track is None else read_wear_track(track, **reading)
-    settings = Settings(method, limits, tuple(tonnages), most_shift_ft, calibration_in)
+    rails = (
+        None if track is None else read_wear_track(track, negative_wear=negative_wear, **reading)
+    )
+    settings = Settings(
+        method, limits, tuple(tonnages), most_shift_ft, calibration_in, negative_wear
+    )
     with tempfile.TemporaryDirectory() as folder:
-        spill = Spill(measurement_blocks(measurements, date_order, **reading), Path(folder))
+        blocks = measurement_blocks(measurements, date_order, negative_wear, **reading)
+        spill = Spill(blocks, Path(folder))
         tables = _along_rails(spill, _traffic(spill.rails, rails, annual_mgt), settings, jobs)
     tables["lives"] = _with_lines(tables["lives"], spill, rails)
     if rails is None:
@@ -137,7 +151,7 @@ def _with_lines(lives: pd.DataFrame, spill: Spill, track: pd.DataFrame | None) -
         if track is not None and name in track:
             known = lives["segment"].map(track.groupby("segment")[name].first()).fillna("")
             lines[name] = lines[name].where(lines[name] != "", known)
-    return lives.join(lines)
+    return lives.drop(columns="flag").join(lines).join(lives["flag"])
 
 
 def _traffic(
@@ -163,7 +177,7 @@ def _along_rails(
         [(rail, records, traffic[rail]) for rail, records in spill.batch(n)]
         for n in range(len(spill))
     )
-    work = partial(_batch, settings=settings, source=spill.source)
+    work = partial(_batch, settings=settings, source=spill.source, columns=spill.wear_columns)
     parts = map_tasks(work, batches, jobs=jobs, label="Forecasting wear", count=len(spill))
     notes = pd.concat(part.pop("notes") for part in parts).sort_values("segment")
     if not (parts := [part for part in parts if part]):
@@ -186,12 +200,16 @@ def _along_rails(
         tables[name] = table[
             [*first, *(column for column in table if column not in first)]
         ].reset_index(drop=True)
+    _report_falls(notes, spill)
     _warn_of(notes, tables)
     return tables
 
 
 def _batch(
-    rails: list[tuple[Rail, np.ndarray, list[float]]], settings: Settings, source: str
+    rails: list[tuple[Rail, np.ndarray, list[float]]],
+    settings: Settings,
+    source: str,
+    columns: dict[str, str],
 ) -> dict[str, pd.DataFrame]:
     results, notes = [], []
     for rail, records, traffic in rails:
@@ -201,11 +219,16 @@ def _batch(
             raise InputError(
                 f"{source}, row {records['row'].min()}, segment '{rail[0]}': {error}"
             ) from None
-        found = analyse(runs, settings)
+        places = {mode: f"column '{columns[mode]}', segment '{rail[0]}'" for mode in MODES}
+        runs, turned = _signed(runs, records, settings.negative_wear, source, places)
+        found, falls = analyse(runs, settings), {}
         if found:
+            falls = _falls(found["locations"], records)
+            flags = [f"{mode}_turned" for mode in turned] + [f"{mode}_falls" for mode in falls]
+            found["lives"]["flag"] = " ".join(flags)
             found["lives"]["year"] = np.floor(1970 + records["day"].max() / DAYS_PER_YEAR)
         blank = int((np.isnan(records["head"]) & np.isnan(records["gauge"])).sum())
-        notes.append((rail[0], runs.repeated, not runs.since_new, blank))
+        notes.append((rail[0], runs.repeated, not runs.since_new, blank, bool(found), falls))
         keys = dict(zip(KEYS, rail, strict=True)) | {"rail": "\0".join(rail)}
         results += [{name: table.assign(**keys) for name, table in found.items()}] * bool(found)
     tables = {
@@ -213,8 +236,74 @@ def _batch(
         for name in _TABLES * bool(results)
     }
     return tables | {
-        "notes": pd.DataFrame(notes, columns=["segment", "repeated", "from_first_run", "blank"])
+        "notes": pd.DataFrame(
+            notes, columns=["segment", "repeated", "from_first_run", "blank", "read", "falls"]
+        )
     }
+
+
+def _signed(
+    runs: Runs, records: np.ndarray, negative_wear: bool, source: str, places: dict[str, str]
+) -> tuple[Runs, list[str]]:
+    """The runs with wear counted up from zero, and the modes whose sign was turned for that."""
+    signs = np.ones(len(MODES))
+    for number, mode in enumerate(MODES):
+        readings, wear = records[mode], runs.wear[number]
+        if negative_wear:
+            signs[number] = -1 if leans_negative(runs.mgt, wear) else 1
+            wrong = signs[number] * readings < WEAR_RANGE_IN[0]
+            cause = (
+                "this reading's sign is against the way that the rail's others run, so "
+                "--negative-wear cannot turn them. Give all of a rail's readings one sign, as "
+                "metal lost since new."
+            )
+        elif is_negative(runs.mgt, wear):
+            wrong = readings < 0
+            cause = (
+                f"this rail's wear is negative, so it would never reach a limit. {SIGN_CURE}. If "
+                "it is metal flow or a faulty gauge, blank those cells."
+            )
+        else:
+            continue
+        if wrong.any():
+            raise InputError(
+                f"{source}, row {records['row'][wrong].min()}, {places[mode]}: {cause}"
+            )
+    turned = [mode for mode, sign in zip(MODES, signs, strict=True) if sign < 0]
+    return replace(runs, wear=runs.wear * signs[:, None, None]), turned
+
+
+def _falls(locations: pd.DataFrame, records: np.ndarray) -> dict[str, tuple[int, float]]:
+    """For each mode with falling readings, a row that has one and the share of its locations."""
+    found = {}
+    for mode in locations["mode"][locations["fit"] == FALLING].unique():
+        own, read = locations[locations["mode"] == mode], records[~np.isnan(records[mode])]
+        fallen = own["fit"] == FALLING
+        away = np.abs(read["milepost"] - own["milepost"][fallen].iloc[0])
+        found[mode] = int(read["row"][away == away.min()].min()), float(fallen.mean())
+    return found
+
+
+def _report_falls(notes: pd.DataFrame, spill: Spill) -> None:
+    cure = (
+        "Wear is the metal lost, and grows. If the column is the height or width that remains, "
+        "subtract it from new rail's; if not, check the gauge's calibration and for replaced rail."
+    )
+    for mode in MODES:
+        rails = [
+            (*f[mode], name) for name, f in notes[["segment", "falls"]].to_numpy() if mode in f
+        ]
+        if not rails:
+            continue
+        rows, shares, names = zip(*sorted(rails), strict=True)
+        place = f"{spill.source}, row {rows[0]}, column '{spill.wear_columns[mode]}'"
+        if mode == "head" and len(rails) == notes["read"].sum() and min(shares) > 0.5:
+            raise InputError(f"{place}: every rail's readings fall as tonnage grows. {cure}")
+        warn(
+            f"{place}: readings fall as tonnage grows, along all or part of {len(rails):,} rails "
+            f"({some(names, 3)}). Those locations get no {mode} forecast, so the rails' lives are "
+            f"blank or may be too long; their flag is {mode}_falls. {cure}"
+        )
 
 
 def _warn_of(notes: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
@@ -236,10 +325,16 @@ def _warn_of(notes: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
             f"{fallbacks:,} of {len(fits):,} series are constant, exactly linear or too short, and "
             "get a line. See the column 'fit'."
         )
-    if blind := tables["locations"]["wear_in"].isna().sum():
+    if blind := (tables["locations"]["wear_in"].isna() & (fits != FALLING)).sum():
         warn(
             f"{blind:,} series have one reading and no tonnage since new, so no rate and no "
             "forecast."
+        )
+    if len(endless := lives["segment"][np.isinf(lives["mgt_to_half"])]):
+        warn(
+            f"{len(endless):,} rails ({some(endless.tolist(), 3)}) show too little rise in wear to "
+            f"reach a limit within {HORIZON_MGT:,.0f} MGT, so their lives are infinite. That may "
+            "only mean that their runs span too little traffic: check their readings."
         )
     if unchecked := (tables["runs"].groupby(KEYS).size().between(2, 4)).sum():
         warn(

@@ -18,10 +18,8 @@ EXACT_IN = 1e-7
 class Forecaster(Protocol):
     """Each result has a row for each location, and a column for each cumulative MGT."""
 
-    def mean(self, mgt: np.ndarray) -> np.ndarray: ...
-
-    def reach(self, mgt: np.ndarray) -> np.ndarray:
-        """Half the width of the 90% interval for a measurement."""
+    def at(self, mgt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean, and its reach: half the width of the 90% interval for a measurement."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +50,9 @@ class Lines:
         """These locations take a rate from elsewhere."""
         error = np.where(rows, _ASSUMED_RATE_ERROR * np.abs(rate), self.rate_error)
         return replace(self, rate=np.where(rows, rate, self.rate), rate_error=error)
+
+    def at(self, mgt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.mean(mgt), self.reach(mgt)
 
     def mean(self, mgt: np.ndarray) -> np.ndarray:
         return np.asarray(self.level[:, None] + self.rate[:, None] * (mgt - self.centre[:, None]))

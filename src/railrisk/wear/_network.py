@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import autograd.numpy as anp
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.special import ndtr, softmax
+from scipy.special import ndtr, ndtri, softmax
 
 from railrisk.records._documents import Checked
 from railrisk.records._wear import TRAITS
@@ -79,6 +79,15 @@ class Rates:
     @property
     def scale(self) -> np.ndarray:
         return np.asarray((np.exp(self.log_weights) * self.scales).sum(axis=1))
+
+    def floor_quantile(self, level: float) -> np.ndarray:
+        """Of the floor: the positive half of a kernel of this scale that is centred on zero."""
+        laplace = self.kernel == "laplace"
+        return np.asarray(self.scale * (-np.log1p(-level) if laplace else ndtri((1 + level) / 2)))
+
+    def floor_below(self, rates: np.ndarray) -> np.ndarray:
+        z = np.maximum(rates, 0) / self.scale
+        return np.asarray(-np.expm1(-z) if self.kernel == "laplace" else 2 * ndtr(z) - 1)
 
 
 class Input(Checked):

@@ -13,7 +13,7 @@ from railrisk.records._documents import Stored
 from railrisk.records._reader import Source
 from railrisk.records._wear import TRAITS, read_wear_track
 from railrisk.wear._formulas import max_speed_mph, require_probability
-from railrisk.wear._network import Network
+from railrisk.wear._network import Network, Rates
 from railrisk.wear._spill import KEYS
 from railrisk.wear._training import LEAST_RAILS, Training
 
@@ -34,10 +34,16 @@ class Networks(Stored):
 
     def predict(self, track: Source, *, probability: float = 0.5) -> pd.DataFrame:
         """For each rail and mode of a track table, in inches per 100 MGT: the median rate `mu`, the
-        scale `b`, and the central band that holds `probability`. It needs no measurements."""
-        return rates_of(self, by_mode(read_wear_track(track)), probability).drop(
-            columns="class_pct"
-        )
+        scale `b`, and the central band that holds `probability`. It needs no measurements.
+
+        A DataFrame's rows keep their order and index. A label repeats for each rail and mode.
+        """
+        rows = by_mode(read_wear_track(track, negative_wear=True))  # wear is no input
+        rates = rates_of(self, rows, probability).drop(columns="class_pct")
+        if not isinstance(track, pd.DataFrame):
+            return rates
+        given = rows["input_row"].sort_values(kind="stable")
+        return rates.loc[given.index].set_axis(track.index[given.to_numpy()])
 
     def sensitivity(self, *, probability: float = 0.5) -> pd.DataFrame:
         """Each network's rates along each input, with the others at their medians.
@@ -111,7 +117,7 @@ def rates_of(networks: Networks, rows: pd.DataFrame, probability: float) -> pd.D
     require_probability(probability)
     found = pd.DataFrame(
         np.nan, rows.index, ["mu", "b", "rate_lower", "rate_upper", "class_pct"]
-    ).assign(extrapolated="")
+    ).assign(extrapolated="", floored=0)
     for name, rails in rows.groupby("network"):
         if (network := networks.networks.get(name)) is None:
             warn(
@@ -133,6 +139,14 @@ def rates_of(networks: Networks, rows: pd.DataFrame, probability: float) -> pd.D
             "first is "
             f"in row {first['row']} of the track table, for {found['extrapolated'][far].iloc[0]}."
         )
+    if (low := found["floored"] == 1).any():
+        first = rows[low].iloc[0]
+        warn(
+            f"{low.sum():,} bands of wear rate reach below zero, where a life would be infinite. "
+            f"The first is for {first['network']} wear in row {first['row']} of the track table. "
+            "They are raised to a floor set by the scatter of the measured rates, and marked in "
+            "the column floored. Their lives are rough: measure those rails to know more."
+        )
     return rows[[*KEYS, "mode"]].join(found)
 
 
@@ -147,12 +161,37 @@ def _distribution(network: Network, rails: pd.DataFrame, probability: float) -> 
         ]
     )
     names = np.append(names, fixed.index)
+    found, floored = _above_zero(rates, rails["rate"].to_numpy(), probability)
+    extrapolated = [" ".join(names[row]) for row in outside]
+    return pd.DataFrame(found, index=rails.index).assign(
+        extrapolated=extrapolated, floored=floored.astype(int)
+    )
+
+
+def _above_zero(
+    rates: Rates, measured: np.ndarray, probability: float
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The median, scale, band and class; and where they are floored.
+
+    Rail does not grow, so a distribution with a quarter or more below zero says only that the rate
+    is small beside its scatter. Each quantile is then at least the floor's. A kernel's median
+    meets the floor's just as its lower quartile reaches zero, so the median has no step.
+    """
+    levels = (1 - probability) / 2, 0.5, (1 + probability) / 2
+    sunk = rates.below(np.zeros(len(measured))) >= 0.25
+    lower, mu, upper = (
+        np.maximum(rates.quantile(level), np.where(sunk, rates.floor_quantile(level), 0))
+        for level in levels
+    )
+    # A wide band can reach zero though the median is sound.
+    wide = lower == 0
+    below = rates.below(measured)
     found = {
-        "mu": rates.quantile(0.5),
+        "mu": mu,
         "b": rates.scale,
-        "rate_lower": rates.quantile((1 - probability) / 2),
-        "rate_upper": rates.quantile((1 + probability) / 2),
-        "class_pct": 100 * (1 - rates.below(rails["rate"].to_numpy())),
-        "extrapolated": [" ".join(names[row]) for row in outside],
+        "rate_lower": np.where(wide, np.minimum(rates.floor_quantile(levels[0]), mu), lower),
+        "rate_upper": upper,
+        "class_pct": 100
+        * (1 - np.where(sunk, np.minimum(below, rates.floor_below(measured)), below)),
     }
-    return pd.DataFrame(found, index=rails.index)
+    return found, sunk | wide

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railrisk.records._wear import MODES
+from railrisk.records._wear import MODES, NOISE_UNDER_ZERO_IN
 from railrisk.wear._arima import LEAST_POINTS, LEAST_READINGS, STEP_MGT, Arima
 from railrisk.wear._line import EXACT_IN, Forecaster, Lines
 from railrisk.wear._runs import Runs
 from railrisk.wear._screening import Aside, bad_runs, first_runs, patchy, spikes
+from railrisk.wear._sign import falling
 from railrisk.wear._trend import Trend
 
 HORIZON_MGT = 20_000.0
+FALLING = "none: readings fall"
 _AHEAD = np.append(0, np.geomspace(5, HORIZON_MGT, 47))
 _USUAL_AHEAD_MGT = 50.0
 
@@ -28,6 +30,7 @@ class Settings:
     at_mgt: tuple[float, ...]
     most_shift_ft: float
     calibration_in: float
+    negative_wear: bool
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,8 @@ class Piece:
 def analyse(runs: Runs, settings: Settings) -> dict[str, Any]:
     """The rail's part of each table, by name; or nothing if it has no reading."""
     asides: list[Aside] = []
-    pieces = list(_pieces(runs, settings, asides))
+    fallen = np.zeros((len(MODES), len(runs.milepost)), bool)
+    pieces = list(_pieces(runs, settings, asides, fallen))
     today, annual = runs.mgt[-1], runs.annual_mgt
     wanted = np.array(settings.at_mgt or [today + (annual if annual > 0 else _USUAL_AHEAD_MGT)])
     # The middle of each location's band, its top and its foot, for each mode.
@@ -52,7 +56,7 @@ def analyse(runs: Runs, settings: Settings) -> dict[str, Any]:
     forecasts, locations = [], []
     for piece in pieces:
         at, order = np.unique(np.append(today + _AHEAD, wanted), return_inverse=True)
-        mean, reach = (f(at)[:, order] for f in (piece.forecaster.mean, piece.forecaster.reach))
+        mean, reach = (part[:, order] for part in piece.forecaster.at(at))
         (mean, then), (reach, margin) = (
             np.split(part, [len(_AHEAD)], axis=1) for part in (mean, reach)
         )
@@ -60,22 +64,27 @@ def analyse(runs: Runs, settings: Settings) -> dict[str, Any]:
             left[row, piece.mode, piece.locations] = _mgt_until(
                 mean + side * reach, settings.limits_in[piece.mode]
             )
+        # Falling readings give no forecast, but a rail that reads past its limit stays due.
+        falls = fallen[piece.mode, piece.locations]
+        unknown = falls & ~(left[0, piece.mode, piece.locations] == 0)
+        left[:, piece.mode, piece.locations[falls]] = np.where(unknown[falls], np.nan, 0)
+        mean[unknown], then[falls] = np.nan, np.nan
+        fit = np.where(falls, FALLING, piece.fit)
         place = {
             "milepost": runs.milepost[piece.locations],
             "mode": np.full(len(mean), MODES[piece.mode], object),
         }
         state = {
             "wear_in": mean[:, 0],
-            "rate_in_per_100_mgt": 100 * piece.lines.rate,
+            "rate_in_per_100_mgt": 100 * np.where(falls, np.nan, piece.lines.rate),
             "mgt_left": left[0, piece.mode, piece.locations],
         }
         orders = piece.forecaster.orders if isinstance(piece.forecaster, Arima) else {}
         locations.append(
-            pd.DataFrame(place | state | {"readings": piece.lines.count, "fit": piece.fit} | orders)
+            pd.DataFrame(place | state | {"readings": piece.lines.count, "fit": fit} | orders)
         )
         repeated = {
-            name: np.repeat(values, len(wanted))
-            for name, values in (place | {"fit": piece.fit}).items()
+            name: np.repeat(values, len(wanted)) for name, values in (place | {"fit": fit}).items()
         }
         wear = {
             "wear_in": then.ravel(),
@@ -93,7 +102,7 @@ def analyse(runs: Runs, settings: Settings) -> dict[str, Any]:
             ["mode", "cumulative_mgt", "milepost"], ascending=[False, True, True]
         ),
         "locations": each,
-        "lives": pd.DataFrame([_life(runs, left, each)]),
+        "lives": pd.DataFrame([_life(runs, left, each, fallen)]),
         "runs": pd.DataFrame(
             {
                 "cumulative_mgt": runs.mgt,
@@ -111,7 +120,10 @@ def analyse(runs: Runs, settings: Settings) -> dict[str, Any]:
     }
 
 
-def _pieces(runs: Runs, settings: Settings, asides: list[Aside]) -> Iterator[Piece]:
+def _pieces(
+    runs: Runs, settings: Settings, asides: list[Aside], fallen: np.ndarray
+) -> Iterator[Piece]:
+    """Adds to `asides`, and marks in `fallen` each mode's locations whose readings fall."""
     first = first_runs(runs.mgt, runs.wear[0])
     for start in np.unique(first):
         locations, mgt = np.flatnonzero(first == start), runs.mgt[start:]
@@ -156,6 +168,13 @@ def _pieces(runs: Runs, settings: Settings, asides: list[Aside]) -> Iterator[Pie
                     if start
                     else None
                 )
+                falls = falling(mgt, wear[read])
+                if start and len(mgt) == 1:
+                    # What passed for new rail may be the end of a long fall, or a change of sign.
+                    before = runs.wear[mode, locations[read], :start]
+                    falls = falling(runs.mgt[:start], before)
+                    falls |= wear[read, 0] < -NOISE_UNDER_ZERO_IN
+                fallen[mode, locations[read]] = falls
                 yield from _fitted(
                     mode, locations[read], mgt, wear[read], old, runs.since_new, settings.method
                 )
@@ -228,8 +247,12 @@ def _mgt_until(wear: np.ndarray, limit_in: float) -> np.ndarray:
     )
 
 
-def _life(runs: Runs, left: np.ndarray, locations: pd.DataFrame) -> dict[str, Any]:
+def _life(
+    runs: Runs, left: np.ndarray, locations: pd.DataFrame, fallen: np.ndarray
+) -> dict[str, Any]:
     soonest = np.fmin.reduce(left, axis=1)
+    # One mode that never reaches its limit proves nothing while the other is unknown.
+    soonest[:, fallen.any(axis=0) & np.isinf(soonest[0])] = np.nan
     known = ~np.isnan(soonest[0])
 
     def until(share: float, row: int = 0) -> float:

@@ -66,7 +66,7 @@ def classes_of(
         rows["mode"].map(dict(zip(MODES, limits_in, strict=True))).astype(float),
         rows["today_mgt"],
     )
-    table = rates.assign(band=class_band(rates["class_pct"].to_numpy()))
+    table = rates.drop(columns="floored").assign(band=class_band(rates["class_pct"].to_numpy()))
     table.insert(4, "rate", rows["rate"])
     for name, rate in {
         "actual": "rate",
@@ -103,7 +103,7 @@ def classes_of(
         )
         if name in rows
     ]
-    return table.join(rows[kept])
+    return table.join(rows[kept]).join(rates["floored"])
 
 
 def requirements_of(rows: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def first_runs(mgt: np.ndarray, head: np.ndarray) -> np.ndarray:
 
 def bad_runs(mgt: np.ndarray, wear: np.ndarray, tolerance_in: float) -> Iterator[tuple[int, float]]:
     """Runs whose mean lies far from the others' line and from its neighbours', and by how much."""
-    means = _run_levels(wear)
+    means = run_levels(wear)
     kept = np.flatnonzero(~np.isnan(means) & ~patchy(wear[~np.isnan(wear).all(axis=1)]))
     for _ in range(len(kept) // 3):
         if len(kept) < 5 or np.ptp(mgt[kept]) == 0:
@@ -107,7 +107,7 @@ def _regrowth(mgt: np.ndarray, before: np.ndarray, run: int) -> np.ndarray:
     )
 
 
-def _run_levels(wear: np.ndarray) -> np.ndarray:
+def run_levels(wear: np.ndarray) -> np.ndarray:
     """Each run's mean, allowing for the locations that it missed."""
     known = ~np.isnan(wear)
     values, level = np.nan_to_num(wear), np.zeros(wear.shape[1])

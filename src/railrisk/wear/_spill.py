@@ -19,9 +19,10 @@ class Spill:
     def __init__(self, blocks: Iterable[pd.DataFrame], folder: Path) -> None:
         self.folder, self.source = folder, ""
         self.lines: dict[Rail, list[str]] = {}  # the route and track of each rail
+        self.wear_columns: dict[str, str] = {}
         numbers: dict[Rail, int] = {}
         for block in blocks:
-            self.source = block.attrs["source"]
+            self.source, self.wear_columns = block.attrs["source"], block.attrs["wear_columns"]
             records = np.empty(len(block), _RECORD)
             for rail, rows in block.groupby(KEYS, sort=False).indices.items():
                 records["rail"][rows] = numbers.setdefault(rail, len(numbers))

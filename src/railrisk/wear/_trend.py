@@ -148,14 +148,15 @@ class Trend:
             Clock.of(mgt, means, strengths, np.full(2, noise**2 / count)), pattern, remainder
         )
 
-    def mean(self, mgt: np.ndarray) -> np.ndarray:
-        means, strengths = self.clock.at(mgt)[0]
-        return np.asarray(means + np.outer(self.pattern, strengths) + self.remainder.mean(mgt))
-
-    def reach(self, mgt: np.ndarray) -> np.ndarray:
+    def at(self, mgt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (means, strengths), covariance = self.clock.at(mgt)
+        own_mean, own_reach = self.remainder.at(mgt)
         parts = np.array([np.ones(len(self.pattern)), self.pattern])
-        shared = np.einsum("al,bl,abt->lt", parts, parts, self.clock.at(mgt)[1])
-        return np.asarray(np.sqrt(Z_90**2 * np.maximum(shared, 0) + self.remainder.reach(mgt) ** 2))
+        shared = np.einsum("al,bl,abt->lt", parts, parts, covariance)
+        return (
+            means + np.outer(self.pattern, strengths) + own_mean,
+            np.sqrt(Z_90**2 * np.maximum(shared, 0) + own_reach**2),
+        )
 
 
 def _design(mgt: np.ndarray, fitted: np.ndarray) -> np.ndarray:
