@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -128,14 +129,53 @@ def test_a_version_1_model_gives_the_weibull_chance_and_red_stays_red():
     found = geometry.predict(FIXTURE, tags)
     chance = stats.weibull_min(0.8, 0, np.exp(10 - 4 * np.array([1.3, 1.4]))).cdf([30, 90])
     assert found.predictions.p_red.tolist() == pytest.approx([*chance, 1, 1, chance[0]])
-    assert list(found.predictions) == [*tags, "p_red"]
+    assert list(found.predictions) == [*tags, "p_red", "p_red_reason"]
     assert found.work_list.p_red.is_monotonic_decreasing
     for column, cell, words in (
         ("DFCT_TYPE", "GAGE", "no type that the model has: DIP"),
         ("CLASS", 7, "no class in which"),
     ):
         with pytest.raises(InputError, match=f"row 0, column .*{words}"):
-            geometry.predict(FIXTURE, tags.assign(**{column: cell}))
+            geometry.predict(FIXTURE, tags.assign(**{column: cell, "DEF_PRTY": "YEL"}))
+
+
+def mixed_tags():
+    return pd.DataFrame(
+        {
+            "defect_type": ["DIP", "GAGE", "DIP", "GAGE", "DIP"],
+            "track_class": [5, 5, 7, 5, 5],
+            "priority": ["YEL", "YEL", "YEL", "RED", "YEL"],
+            "amplitude_in": [1.3, 1.2, 1.1, 1.3, 1.4],
+            "milepost": range(5),
+            "date": "2015-03-01",
+        }
+    )
+
+
+def test_tags_with_no_model_stay_on_the_work_list_and_the_rest_are_predicted(command, tmp_path):
+    mixed_tags().to_csv(tmp_path / "tags.csv", index=False)
+    code, said = command("geometry", "predict", FIXTURE, tmp_path / "tags.csv", "--out", tmp_path)
+    assert code == 0
+    assert "tags.csv, row 3, column 'defect_type': 'GAGE' is no type that the model has" in said
+    assert "tags.csv, row 4, column 'track_class': '7' is no class in which" in said
+    listed = pd.read_csv(tmp_path / "work_list.csv")
+    chance = stats.weibull_min(0.8, 0, np.exp(10 - 4 * np.array([1.4, 1.3]))).cdf(30)
+    assert listed.p_red.tolist() == pytest.approx([1, np.nan, np.nan, *chance], nan_ok=True)
+    assert listed.p_red_reason.dropna().to_dict() == {
+        1: "no model for this type",
+        2: "no model for this class",
+    }
+    results = json.loads((tmp_path / "summary.json").read_text())["results"]
+    assert (results["red"], results["not_predicted"]) == (1, 2)
+    assert "no model for this type" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("index", [[9, 4], [7, 7], pd.Index(["B", "A"], name="line")])
+def test_predictions_keep_the_tables_own_index(index):
+    tags = mixed_tags().iloc[[4, 0]].set_axis(index)
+    tags["p_red"] = geometry.predict(FIXTURE, tags).predictions.p_red
+    chance = stats.weibull_min(0.8, 0, np.exp(10 - 4 * tags.amplitude_in)).cdf(30)
+    assert tags.p_red.tolist() == pytest.approx(chance)
 
 
 def test_the_work_list_has_each_defects_latest_tag(fitted):

@@ -36,14 +36,20 @@ def outlook(work: Job, found: Outlook) -> None:
     work.note_names(listed["route"])
     work.save("predictions.csv", found.predictions)
     work.save("work_list.csv", listed)
-    yellow = listed[listed["p_red"] < 1]
+    yellow, unknown = listed[listed["p_red"] < 1], listed[listed["p_red"].isna()]
+    red = len(listed) - len(yellow) - len(unknown)
     work.results |= {
         "defects": len(listed),
-        "red": len(listed) - len(yellow),
+        "red": red,
+        "not_predicted": len(unknown),
         "expected_to_turn": yellow["p_red"].sum(),
     }
-    work.show(f"{len(listed) - len(yellow):,} defects are red. The yellow ones likeliest to turn:")
-    work.show(yellow[:5][["route", "track", "milepost", "defect_type", "date", "p_red"]])
+    place = ["route", "track", "milepost", "defect_type", "date"]
+    if len(unknown):
+        work.show(f"{len(unknown):,} yellow defects have no prediction. The newest:")
+        work.show(unknown[:5][[*place, "p_red_reason"]])
+    work.show(f"{red:,} defects are red. The yellow ones likeliest to turn:")
+    work.show(yellow[:5][[*place, "p_red"]])
     if work.wants_page:
         from railrisk.report._geometry import work_section
 

@@ -25,7 +25,8 @@ _MOST_DAYS = 3650
 
 @dataclass(frozen=True, kw_only=True)
 class Outlook:
-    """`predictions` is the input with `p_red`. `work_list` ranks each defect's latest tag."""
+    """`predictions` is the input with `p_red`, under a DataFrame's own index. `work_list` ranks
+    each defect's latest tag. In both, `p_red_reason` says why a chance is blank."""
 
     predictions: pd.DataFrame = field(repr=False)
     work_list: pd.DataFrame
@@ -45,7 +46,7 @@ def predict(
     """The chance that each tag, if it is left, is red `days` after its date.
 
     A column `days` overrides the option where it has a value. A tag that is red, or over its
-    class's red limit, stays red.
+    class's red limit, stays red. A yellow tag of a type or class that the model lacks gets NaN.
     """
     if not 0 <= days <= _MOST_DAYS:
         raise InputError(f"days must be from 0 to {_MOST_DAYS:,}, not {days}.")
@@ -57,24 +58,27 @@ def predict(
         {"encoding": encoding, "decimal": decimal, "sheet": sheet},
     )
     table = loader.table("tags", tags)
-    rows = _checked(table, loader, model)
+    rows = _checked(table, loader)
+    rows["p_red_reason"] = _reasons(rows, table, model)
     rows["days"] = np.nan_to_num(table.numbers_or_blanks("days", 0, _MOST_DAYS), nan=days)
     rows = _with_history(rows, model)
-    chance = np.ones(len(rows))
-    for name, own in rows[rows["red"] == 0].groupby("defect_type"):
+    chance = np.where(rows["red"] == 1, 1, np.nan)
+    for name, own in rows[(rows["red"] == 0) & (rows["p_red_reason"] == "")].groupby("defect_type"):
         fit = model.types[str(name)]
         over = own["amplitude"] > own["track_class"].map(fit.red_limits) + 1e-9
         chance[own.index] = np.where(over, 1, fit.chance_red(own))
         _warn_of_stretch(str(name), own, over, model)
     rows["p_red"] = chance
-    given = table.frame.set_axis(_distinct(table.typed), axis=1).reset_index(drop=True)
+    index = tags.index if isinstance(tags, pd.DataFrame) else pd.RangeIndex(len(rows))
+    given = table.frame.set_axis(_distinct(table.typed), axis=1).set_axis(index)
+    added = {"p_red": chance, "p_red_reason": rows["p_red_reason"].to_numpy()}
     return Outlook(
-        predictions=given.drop(columns="p_red", errors="ignore").assign(p_red=chance),
+        predictions=given.drop(columns=list(added), errors="ignore").assign(**added),
         work_list=_work_list(rows, table),
     )
 
 
-def _checked(table: Table, loader: Loader, model: Model) -> pd.DataFrame:
+def _checked(table: Table, loader: Loader) -> pd.DataFrame:
     for name in ("defect_type", "amplitude_in", "track_class"):
         table.find(name)
     rows = tidied(pd.DataFrame(loader.values("tags", table)))
@@ -85,26 +89,48 @@ def _checked(table: Table, loader: Loader, model: Model) -> pd.DataFrame:
             "is neither red nor yellow",
         )
     red = (rows["red"] == 1).to_numpy()
-    known = red | rows["defect_type"].isin(list(model.types)).to_numpy()
-    table.require(
-        known, "defect_type", f"is no type that the model has: {some(list(model.types), 10)}"
-    )
     table.require(
         red | rows["amplitude"].notna().to_numpy(), "amplitude_in", "is not an amplitude in inches"
     )
-    for name, fit in model.types.items():
-        fair = (
-            red
-            | (
-                (rows["defect_type"] != name) | rows["track_class"].isin(list(fit.red_limits))
-            ).to_numpy()
+    return rows.assign(red=red * 1.0)
+
+
+def _reasons(rows: pd.DataFrame, table: Table, model: Model) -> np.ndarray:
+    """Why each yellow tag cannot be predicted, or "". It refuses a table of nothing else."""
+    yellow, kind = rows["red"] == 0, rows["defect_type"]
+    gaps = [
+        (
+            yellow & ~kind.isin(list(model.types)),
+            "defect_type",
+            "no model for this type",
+            f"is no type that the model has: {some(list(model.types), 10)}",
         )
-        table.require(
-            fair,
+    ]
+    gaps += [
+        (
+            yellow & (kind == name) & ~rows["track_class"].isin(list(fit.red_limits)),
             "track_class",
+            "no model for this class",
             f"is no class in which the model saw {name}: {some(list(fit.red_limits), 10)}",
         )
-    return rows.assign(red=red * 1.0)
+        for name, fit in model.types.items()
+    ]
+    reasons, complaints = np.full(len(rows), "", object), []
+    for lacking, column, reason, cause in gaps:
+        reasons[lacking.to_numpy()] = reason
+        try:
+            table.require(~lacking.to_numpy(), column, cause)
+        except InputError as error:
+            complaints.append(str(error))
+    cure = "fit the model on records that have such tags."
+    if (reasons != "").all():
+        raise InputError(f"{complaints[0]} No tag can be predicted. Correct the cells, or {cure}")
+    for complaint in complaints:
+        warn(
+            f"{complaint} Such tags get a blank p_red, which does not mean safe, and follow the "
+            f"red ones on the work list. Judge them by hand, or {cure}"
+        )
+    return reasons
 
 
 def _with_history(rows: pd.DataFrame, model: Model) -> pd.DataFrame:
@@ -165,7 +191,9 @@ def _warn_of_stretch(name: str, tags: pd.DataFrame, over: pd.Series, model: Mode
 
 def _work_list(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     listed = rows.assign(row=table.frame.index)[rows["latest"]]
-    order = ["p_red", "date", "amplitude", *PLACE, "milepost"]
+    # A tag with no chance could be the worst of the yellow ones, so it comes before them.
+    listed["urgency"] = listed["p_red"].fillna(np.nextafter(1, 0))
+    order = ["urgency", "date", "amplitude", *PLACE, "milepost"]
     listed = listed.sort_values(
         order, ascending=[False] * 3 + [True] * 4, kind="stable"
     ).drop_duplicates("report")
@@ -189,6 +217,7 @@ def _work_list(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
         "days",
         "p_red",
         "row",
+        "p_red_reason",
     ]
     return (
         shown[heads]

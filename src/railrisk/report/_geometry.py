@@ -86,20 +86,18 @@ def _validation(found: Fit) -> list[Block]:
 
 def work_section(listed: pd.DataFrame) -> Section:
     red, yellow = listed[listed["p_red"] == 1], listed[listed["p_red"] < 1]
+    unknown = listed[listed["p_red"].isna()]
+    lacking = f", and {len(unknown):,} have no prediction" if len(unknown) else ""
     text = (
-        f"Of {len(listed):,} defects, {len(red):,} are red. If the others are left, "
-        f"{yellow['p_red'].sum():,.0f} "
-        "are expected to be red within their horizon. Each defect is listed by its latest tag, and "
-        "is taken to be still open."
+        f"Of {len(listed):,} defects, {len(red):,} are red{lacking}. If the others are left, "
+        f"{yellow['p_red'].sum():,.0f} are expected to be red within their horizon. Each defect is "
+        "listed by its latest tag, and is taken to be still open."
     )
-    tables = {
-        "Red, the newest first.": red[:15],
-        "Yellow, the likeliest to turn first.": yellow[:25],
-    }
-    return Section(
-        "Work list",
-        [
-            text,
-            *(listing(caption, rows, _WORK_HEADS) for caption, rows in tables.items() if len(rows)),
-        ],
-    )
+    with_reason = _WORK_HEADS | {"p_red_reason": "Why not"}
+    tables = [
+        ("Red, the newest first.", red[:15], _WORK_HEADS),
+        ("Yellow with no prediction, which does not mean safe.", unknown[:15], with_reason),
+        ("Yellow, the likeliest to turn first.", yellow[:25], _WORK_HEADS),
+    ]
+    shown = [listing(caption, rows, heads) for caption, rows, heads in tables if len(rows)]
+    return Section("Work list", [text, *shown])
