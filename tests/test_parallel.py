@@ -51,6 +51,7 @@ def scheduler(tmp_path_factory):
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_folds_chains_and_wear_are_the_same_on_a_cluster(scheduler):
     rows, sections, wear = (
         count_table(300, seed=1, dispersion=1),

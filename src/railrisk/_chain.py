@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from railrisk._errors import MesherUnavailableError, prefixed_warnings, warn
-from railrisk.abc._infer import Sampler, infer, require_published_simulator
+from railrisk.abc._infer import flat_rates
+from railrisk.abc._sampler import Sampler, require_published_simulator
 from railrisk.fatigue._lookup import read_growth_table
 from railrisk.fatigue._table import computed_table
 from railrisk.records._case import Case, CaseSource, read_case
 from railrisk.records._conditions import known_columns
+from railrisk.records._next_year import has_every_season, require_growth
 from railrisk.records._reader import Source
-from railrisk.records._segments import in_order, read_segments
-from railrisk.regression._fit import Ingredients, fit_ordered, require_model
-from railrisk.regression._joint.assumptions import warn_of_assumptions
+from railrisk.records._segments import in_order, recorded_segments
+from railrisk.regression._fit import Ingredients, fit_ordered, require_model, warn_of_fit
 from railrisk.regression._joint.fitting import Mechanics
 from railrisk.regression._model import DEFAULT_MODEL, Model
 from railrisk.regression._predict import predict
@@ -37,7 +38,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class Results:
     """Every stage's answer. `sif` and `stress_field` are None if no crack was solved, and
-    `holdout` if the table has only one year."""
+    `holdout` if the table has only one year. `next_year` is the forecast, and `predictions` are
+    for the table's own rows. `rates` are under the flat prior unless the model is "abc"."""
 
     segments: pd.DataFrame
     sif: pd.DataFrame | None
@@ -48,6 +50,8 @@ class Results:
     predictions: pd.DataFrame
     validation: Validation
     holdout: Validation | None
+    pooled_rates: pd.DataFrame | None = None
+    next_year: pd.DataFrame | None = None
 
 
 def run(
@@ -60,6 +64,7 @@ def run(
     sampler: Sampler | None = None,
     folds: int = DEFAULT_FOLDS,
     holdout_from: int | None = None,
+    growth_pct: float = 0.0,
     seed: int = 0,
     jobs: int | None = None,
 ) -> Results:
@@ -67,11 +72,12 @@ def run(
 
     The growth table is computed for `case`. Given a `table` and no case, nothing is meshed.
     Models are validated in `folds`, and forward in time from `holdout_from` (the last year).
+    Next year's traffic is the last year's, up by `growth_pct`.
     """
     # All that can be refused cheaply is refused before the finite elements start.
     require_model(model)
     require_published_simulator(sampler)
-    rows, settings = read_segments(segments), read_case(case)
+    rows, settings = recorded_segments(segments), read_case(case)
     ordered = in_order(rows)
     fold = segment_folds(ordered, folds, seed)
     if holdout_from is None and ordered["year"].nunique() > 1:
@@ -82,6 +88,7 @@ def run(
     ]
     terms = choose_terms(ordered, covariates, fitted_rows)
     known_columns(ordered)
+    require_growth(growth_pct)
     growth, intensities, field = read_growth_table(table), None, None
 
     if table is None or case is not None:
@@ -98,27 +105,39 @@ def run(
             warn(f"No crack was solved, and the {stored} growth table is used. {error}")
             intensities = field = None
 
-    rates = infer(ordered, table=growth, sampler=sampler, seed=seed, jobs=jobs)
-    given = Ingredients(terms, growth, rates, _mechanics(settings, ordered, jobs))
-    fitted = fit_ordered(model, ordered, given)
-    if fitted.joint:
-        warn_of_assumptions(fitted.joint, ordered)
-    holdout = None
+    sampler = sampler or Sampler()
+    given = Ingredients(
+        terms=terms,
+        growth=growth,
+        rates=flat_rates(ordered, growth, sampler, seed=seed, jobs=jobs),
+        mechanics=_mechanics(settings, ordered, jobs),
+        sampler=sampler,
+        seed=seed,
+        jobs=jobs,
+    )
+    chain = given.pooled(ordered)
+    fitted = fit_ordered(model, ordered, given, chain)
+    warn_of_fit(fitted, ordered)
+    holdout = ahead = None
     if future is not None:
         with prefixed_warnings(f"Before {holdout_from}: "):
-            earlier = infer(
-                ordered[future == 0], table=growth, sampler=sampler, seed=seed, jobs=jobs
-            )
-        holdout = compare(ordered, future, replace(given, rates=earlier), seed, jobs)
+            earlier = flat_rates(ordered[future == 0], growth, sampler, seed=seed, jobs=jobs)
+        holdout = compare(ordered, future, replace(given, rates=earlier))
+    if has_every_season(rows):
+        ahead = predict(fitted, rows, next_year=True, growth_pct=growth_pct)
+    else:
+        warn("The table lacks some months of the year, so there is no forecast for next year.")
     return Results(
         segments=rows,
         sif=intensities,
         stress_field=field,
         table=growth,
-        rates=rates,
+        rates=chain.rates() if model == "abc" else given.rates,
+        pooled_rates=chain.rates(),
         model=fitted,
-        predictions=predict(fitted, rows),
-        validation=compare(ordered, fold, given, seed, jobs),
+        predictions=predict(fitted, rows).reset_index(drop=True),
+        next_year=ahead,
+        validation=compare(ordered, fold, given),
         holdout=holdout,
     )
 

@@ -10,7 +10,7 @@ from railrisk import geometry, wear
 from railrisk._chain import Results, run
 from railrisk._errors import prefixed_warnings
 from railrisk.geometry import Fit, Outlook
-from railrisk.planning import Costs, Plan, plan
+from railrisk.planning import Plan, plan
 from railrisk.records import Joined, segments
 from railrisk.renewal import Grinding, Weibull, grinding, weibull
 from railrisk.synthetic import railroad
@@ -57,15 +57,17 @@ def demo(*, miles: int = 600, seed: int = 0, jobs: int | None = None) -> Demo:
     with prefixed_warnings("Geometry: "):
         fitted = geometry.fit(raw["tags"], runs=raw["runs"], tonnage=raw["tonnage"])
         tags = geometry.predict(fitted.model, raw["open_tags"])
+    assert chain.next_year is not None
     tables = {
-        "predictions": chain.predictions,
+        "predictions": chain.next_year,
+        "segments": joined.segments,
         "weibull": defects.forecasts,
         "coefficients": ground.coefficients,
         "sections": ground.sections,
         "lives": worn.lives,
         "work_list": tags.work_list,
     }
-    planned = plan(tables, budget=_BUDGET_A_MILE * miles, costs=Costs(), seed=seed)
+    planned = plan(tables, budget=_BUDGET_A_MILE * miles, seed=seed)
     return Demo(
         **vars(chain),
         records=raw,

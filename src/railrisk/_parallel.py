@@ -71,15 +71,19 @@ def map_tasks(
         )
     else:
         outcomes = _on_cluster(_client.get(), guarded, tasks)
-    report = progress_listener.get() or (lambda *_: None)
-    report(label, 0, count)
+    report_progress(label, 0, count)
     results = []
     for result, raised in outcomes:
         for warning in raised:
             warnings.warn(warning, stacklevel=2)
         results.append(result)
-        report(label, len(results), count)
+        report_progress(label, len(results), count)
     return results
+
+
+def report_progress(label: str, done: int, total: int) -> None:
+    if listener := progress_listener.get():
+        listener(label, done, total)
 
 
 def map_threads(

@@ -1,6 +1,8 @@
 import hashlib
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 
@@ -31,6 +33,19 @@ def test_stages_run_alone_and_agree_with_the_chain(command, segments, tmp_path):
         command("predict", tmp_path / "fit/model.json", segments, "--out", tmp_path / "predict")[0]
         == 0
     )
+    model, ahead, pooled = tmp_path / "fit/model.json", tmp_path / "ahead", tmp_path / "pooled"
+    assert command("predict", model, segments, "--next-year", "--out", ahead)[0] == 0
+    assert (
+        command("infer", segments, "--prior", "pooled", *table, "--seed", 4, "--out", pooled)[0]
+        == 0
+    )
+    for alone, name in (
+        (ahead / "predictions.csv", "next_year.csv"),
+        (pooled / "rates.csv", "pooled_rates.csv"),
+    ):
+        assert alone.read_text() == (tmp_path / "run" / name).read_text()
+    page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert re.search("<h2>(.*?)<", page)[1] == "Breaks in 2013"
     for name in (
         "infer/rates.csv",
         "fit/coefficients.csv",
@@ -115,6 +130,7 @@ def test_help_imports_nothing_heavy():
     assert not any(name in shown.stderr for name in ("numpy", "pandas", "gmsh", "pydantic"))
 
 
+@pytest.mark.slow
 def test_without_gmsh_the_chain_runs_and_meshing_names_the_cure(segments, tmp_path):
     (tmp_path / "gmsh.py").write_text(
         "raise OSError('libGLU.so.1: cannot open shared object file')"
@@ -135,3 +151,38 @@ def test_without_gmsh_the_chain_runs_and_meshing_names_the_cure(segments, tmp_pa
     finished = run("run", segments)
     assert finished.returncode == 0
     assert "stored finite-element growth table is used" in finished.stderr
+
+
+def test_a_refit_leaves_no_stale_table_and_touches_no_file_of_the_users(
+    command, segments, tmp_path
+):
+    out = tmp_path / "out"
+    command("fit", segments, "--no-report", "--out", out)
+    (out / "notes.csv").write_text("mine")
+    summary = json.loads((out / "summary.json").read_text())
+    assert "factors.csv" in summary["files"]
+    (out / "summary.json").write_text(
+        json.dumps(summary | {"files": [*summary["files"], "../segments.csv"]})
+    )
+    other = shutil.copy(segments, tmp_path / "other.csv")
+    assert command("fit", other, "--model", "negbin", "--no-report", "--out", out)[0] == 0
+    assert set(contents(out)) == {
+        "model.json",
+        "coefficients.csv",
+        "effects.csv",
+        "summary.json",
+        "notes.csv",
+    }
+    assert segments.exists()
+
+
+def test_two_commands_in_one_folder_warn_and_plan_reads_both(command, segments, tmp_path):
+    out = ("--no-report", "--out", tmp_path / "out")
+    command("fit", segments, "--model", "negbin", *out)
+    assert (
+        "held the results of 'fit'"
+        in command("predict", tmp_path / "out/model.json", segments, *out)[1]
+    )
+    assert "held the results of 'predict'" in command("table", "--published", *out)[1]
+    assert command("plan", tmp_path / "out", "--no-report", "--out", tmp_path / "plan")[0] == 0
+    assert len(pd.read_csv(tmp_path / "plan" / "plan.csv")) == 200

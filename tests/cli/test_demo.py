@@ -14,6 +14,7 @@ import pytest
 
 from railrisk.cli import main
 
+pytestmark = pytest.mark.slow
 COLUMNS = {
     "sif.csv": "wheel_mm angle_deg k1_mpa_sqrt_m k2_mpa_sqrt_m k3_mpa_sqrt_m",
     "table.csv": "size_mm delta_k_mpa_sqrt_m final_size_mm cycles mgt",

@@ -146,6 +146,7 @@ def test_each_shipped_family_starts_at_its_rails_crack_with_irwins_k(profile):
     assert (weights * family.ends[:, 0, 0]).sum(axis=0) == pytest.approx(exact[0], rel=0.03)
 
 
+@pytest.mark.slow
 def test_shipped_and_interpolated_results_match_new_solves(mesher):
     family = family_of(shipped_origin("136RE"), jobs=1)
     between, weights = family.at(1.1, 0.7 * family.largest_size(1.1))

@@ -29,6 +29,7 @@ def test_a_small_crack_in_tension_has_the_exact_intensities(width, height, tilt,
     assert 0 < k.spread_mpa_sqrt_m.max() < 0.003 * np.abs(exact).max()
 
 
+@pytest.mark.slow
 def test_fine_is_within_three_parts_in_a_thousand():
     k = railrisk.sif({"crack": SMALL, "load": TENSION}, accuracy="fine")
     exact = oracles.tilted_ellipse_in_tension(3, 2, 30, k.angle_deg)

@@ -1,52 +1,14 @@
 import json
-from itertools import combinations, groupby, product
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import railrisk
-from railrisk import InputError
+from railrisk import InputError, RailriskWarning
 from railrisk.planning import Costs
-from railrisk.planning._solver import Problem
-
-
-def worth(choice, problem, years):
-    """The net gain of a programme, or -∞ if a year is over its budget. Written out by hand."""
-    spent, gain = np.zeros(years), 0.0
-    for _, run in groupby(
-        range(len(choice)), lambda i: (choice[i], (~problem.follows[: i + 1]).sum())
-    ):
-        run = list(run)
-        option = choice[run[0]]
-        if option >= 0:
-            gain += problem.gain[run, option].sum()
-            paid = slice(None) if option < 2 else option - 2
-            spent[paid] += problem.cost[run, option].sum() + problem.job_start * (option >= 2)
-    return gain - spent.sum() if spent.max() <= problem.budget + 1e-9 else -np.inf
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_the_programme_is_the_best_that_brute_force_finds(seed):
-    rng = np.random.default_rng(seed)
-    cost = rng.uniform(1, 3, (5, 1)) * [0.3, 0.5, 2, 2]
-    follows = np.append(False, rng.random(4) < 0.8)
-    problem = Problem(
-        cost * rng.uniform(0, 3, (5, 4)),
-        cost,
-        follows,
-        rng.uniform(0, 3),
-        [6, 11, 16, np.inf][seed % 4],
-    )
-    best = max(worth(choice, problem, 2) for choice in product(range(-1, 4), repeat=5))
-    assert worth(problem.best(), problem, 2) == pytest.approx(best)
-
-
-def test_a_poor_length_is_replaced_to_join_two_good_ones():
-    gain = np.array([[0, 0, 20], [0, 0, 4], [0, 0, 20.0]])
-    assert Problem(
-        gain, np.full((3, 3), 5.0), np.array([False, True, True]), 3, np.inf
-    ).best().tolist() == [2, 2, 2]
+from railrisk.planning._headline import headline
 
 
 @pytest.fixture
@@ -115,7 +77,6 @@ def tables():
 def test_results_are_lined_up_and_the_first_limit_governs(tables):
     rows = railrisk.plan(tables).segments
     assert rows.governs.tolist() == ["none", "breaks", "defects", "wear", "geometry"]
-    assert rows.action.tolist() == ["leave", "test more often", "grind", "replace", "leave"]
     assert rows.p_red.tolist() == pytest.approx([1 - 0.9 * 0.8, 0, 0, 0, 1])
     worn = rows.iloc[3]
     assert worn.worn_breaks / worn.expected_breaks == pytest.approx(
@@ -124,19 +85,146 @@ def test_results_are_lined_up_and_the_first_limit_governs(tables):
     assert worn.worn_crack_life_mgt < worn.crack_life_mgt
 
 
-def test_what_is_avoided_adds_up_by_hand_and_beats_the_oldest_first(tables):
-    found = railrisk.plan(tables, budget=400_000, costs=Costs(test_mile=1000, overdue_mile=40_000))
-    jobs = found.programme.set_index("first_segment")
-    assert (jobs.breaks_avoided["b"], jobs.cost["b"]) == pytest.approx(
-        (5 * 0.3 * 0.5, 5 * 2 * 1000)
+COSTS = Costs(test_mile=1000, overdue_mile=40_000)
+
+
+def test_what_is_avoided_adds_up_by_hand_and_costs_fall_in_their_own_year(tables):
+    found = railrisk.plan(tables, budget=400_000, costs=COSTS)
+    tests, (rail,) = (
+        found.programme.query("first_segment == 'b'"),
+        found.programme.query("first_segment == 'd'").itertuples(),
     )
-    assert jobs.action.to_dict() == {"b": "test more often", "d": "replace"}
-    assert jobs.cost_avoided["d"] == pytest.approx(14 * 40_000 + 60_000 * jobs.breaks_avoided["d"])
-    ours, oldest = found.comparison.itertuples()
-    assert ours.cost == pytest.approx(jobs.cost.sum())
+    assert tests.year.tolist() == [1, 2, 3, 4, 5] and set(tests.action) == {"test more often"}
+    assert tests[["breaks_avoided", "cost"]].to_numpy() == pytest.approx(
+        np.tile([0.3 * 0.5, 2 * 1000], (5, 1))
+    )
+    # Only the worn curve is relaid, and the charge that it avoids is not mixed with its breaks.
+    assert (rail.milepost_from, rail.milepost_to, rail.cost) == pytest.approx(
+        (3.2, 3.6, 0.4 * 300_000 + 25_000)
+    )
+    assert rail.charges_avoided == pytest.approx(14 * 0.4 * 40_000)
+    assert rail.cost_avoided == pytest.approx(60_000 * rail.breaks_avoided)
+    assert found.spending.cost.tolist() == pytest.approx(
+        found.programme.groupby("year").cost.sum().tolist()
+    )
+    ours = found.comparison.iloc[0]
+    assert ours[["cost", "breaks_avoided"]].tolist() == pytest.approx(
+        found.programme[["cost", "breaks_avoided"]].sum().tolist()
+    )
     assert ours.breaks_lower < ours.breaks_avoided < ours.breaks_upper
-    assert (oldest.replaced_mi, oldest.cost) == (1, 325_000)
-    assert oldest.cost_avoided < ours.cost_avoided
+
+
+def test_each_segment_has_one_recommendation_and_the_headline_says_what_is_bought(tables):
+    found = railrisk.plan(tables, budget=400_000, costs=COSTS)
+    rows, text = found.segments, " ".join(headline(found))
+    assert (
+        rows.action.tolist()
+        == rows.programme.tolist()
+        == ["leave", "test more often", "leave", "replace", "leave"]
+    )
+    assert "only through the charge" in rows.reason[3]
+    for words in (
+        "new rail on 0.4 miles and doubled tests on 1 mile",
+        "USD 155,000 over 5 years",
+        "within 15 years",
+    ):
+        assert words in text
+    poor = railrisk.plan(tables, budget=100_000, costs=COSTS)
+    assert (poor.segments.overdue[3], poor.segments.action[3]) == (1, "leave")
+    assert "budget does not cover" in poor.segments.reason[3] and "get no new rail" in " ".join(
+        headline(poor)
+    )
+
+
+@pytest.mark.parametrize(
+    ("evidence", "own_figure", "bought"),
+    [
+        ({"tests_counted": 1, "doubled_tests_upper": 0.6}, None, True),
+        ({"tests_counted": 1, "doubled_tests_upper": 0.95}, None, False),
+        ({"tests_counted": 0, "doubled_tests_upper": 0.6}, None, False),
+        ({"doubled_tests_ratio": np.nan}, None, False),
+        ({"doubled_tests_ratio": np.nan}, 50, True),
+    ],
+)
+def test_tests_are_bought_only_on_evidence_that_they_pay(tables, evidence, own_figure, bought):
+    given = {"predictions": tables["predictions"].assign(**evidence)}
+    found = railrisk.plan(given, costs=COSTS, tests_prevent_pct=own_figure)
+    assert (found.segments.action[1] == "test more often") == bought
+
+
+def test_new_rail_that_the_model_of_breaks_denies_has_a_lower_bound_of_nothing(tables):
+    given = {
+        "predictions": tables["predictions"].assign(new_rail_ratio=1.65),
+        "weibull": tables["weibull"].assign(shape=2),
+    }
+    with pytest.warns(RailriskWarning, match="gives new rail 65% more"):
+        doubted = railrisk.plan(given, costs=Costs(rail_break=1e6, test_mile=1e9)).comparison.iloc[
+            0
+        ]
+    assert doubted.breaks_lower == 0 < doubted.breaks_avoided
+    own = railrisk.plan(
+        {"predictions": given["predictions"]},
+        costs=Costs(rail_break=2e5, test_mile=1e9),
+        new_rail_prevents_pct=60,
+    )
+    assert own.comparison.breaks_avoided[0] == pytest.approx(15 * 0.3 * 0.6)
+    assert own.comparison.breaks_lower[0] > 0
+
+
+def test_costs_that_were_not_given_are_named_and_never_mixed_with_another_currency(tables):
+    given = {"replace_mile": 300_000, "job_start": 1, "test_mile": 1, "rail_break": 1, "defect": 1}
+    with pytest.warns(
+        RailriskWarning, match="in US dollars: --grind-mile 2,500, --overdue-mile 50,000."
+    ):
+        railrisk.plan(tables, costs=Costs(**given))
+    with pytest.raises(InputError, match="Give them in EUR"):
+        railrisk.plan(tables, costs=Costs(**given), currency="EUR")
+    found = railrisk.plan(
+        {"predictions": tables["predictions"]}, costs=Costs(**given), currency="EUR"
+    )
+    assert (found.assumed_costs, found.currency) == ((), "EUR")
+
+
+def test_other_policies_spend_the_same_on_rail_and_are_backtested_alike(tables):
+    past = tables["predictions"].assign(
+        mgt=25, service_failures=0, detected_defects=[0, 1, 7, 0, 0]
+    )
+    later = past.assign(year=2021, service_failures=[1, 4, 2, 0, 0])
+    given, costs = (
+        {"predictions": tables["predictions"], "segments": past},
+        Costs(rail_break=2e5, test_mile=1e9),
+    )
+    found = railrisk.plan(given, costs=costs, backtest=later).comparison.set_index("policy")
+    assert found.observed_breaks.to_dict() == {
+        "programme": 4,
+        "oldest first": 1,
+        "most defects first": 2,
+    }
+    assert set(found.cost) == {325_000}
+    assert found.breaks_avoided.tolist() == pytest.approx(15 * 0.8 * np.array([0.3, 0.02, 0.02]))
+    with pytest.raises(InputError, match="needs a later year"):
+        railrisk.plan(given, costs=costs, backtest=past)
+
+
+def test_a_total_row_and_other_spellings_of_the_track_change_nothing(tables):
+    rows = tables["predictions"]
+    total = pd.DataFrame(
+        {"segment": ["Total"], "expected_failures": [rows.expected_failures.sum()]}
+    )
+    typed = {
+        "predictions": pd.concat([rows, total], ignore_index=True),
+        "work_list": tables["work_list"].assign(track="Main", route="r"),
+    }
+    with pytest.warns(RailriskWarning, match="row 5: a row of totals"):
+        found = railrisk.plan(tables | typed)
+    pd.testing.assert_frame_equal(found.segments, railrisk.plan(tables).segments)
+
+
+def test_a_tag_with_no_chance_is_not_taken_as_safe(tables):
+    tags = tables["work_list"].assign(p_red=[1, np.nan, 0.2])
+    with pytest.warns(RailriskWarning, match="no chance of red"):
+        rows = railrisk.plan(tables | {"work_list": tags}).segments
+    assert rows.p_red.tolist() == pytest.approx([np.nan, 0, 0, 0, 1], nan_ok=True)
 
 
 def test_any_subset_gives_a_plan(tables):

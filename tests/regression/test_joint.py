@@ -123,9 +123,9 @@ def test_own_history_and_neighbours_each_sharpen_a_forecast(model, future):
 def test_counts_in_the_rows_to_predict_are_never_read_and_their_order_is_kept(model, future):
     plain = railrisk.predict(model, future.drop(columns=COUNTS))
     turned = railrisk.predict(model, future.assign(service_failures=9, detected_defects="?")[::-1])
-    pd.testing.assert_frame_equal(turned[::-1].reset_index(drop=True), plain)
+    pd.testing.assert_frame_equal(turned[::-1], plain)
     alone = railrisk.predict(model, future[100:101])
-    assert alone.expected_failures[0] == pytest.approx(plain.expected_failures[100])
+    assert alone.expected_failures.item() == pytest.approx(plain.expected_failures.iloc[100])
 
 
 def test_a_lines_risk_matches_the_simulators_own_years(model, future):

@@ -22,10 +22,10 @@ def validation(rows):
 def test_every_model_gets_the_same_folds_of_whole_segments(rows, validation):
     held = validation.predictions
     assert held.groupby("segment").fold.nunique().max() == 1
-    assert held.groupby(["model", "fold"]).size().tolist() == [len(rows) // 3] * 15
+    assert held.groupby(["model", "fold"]).size().tolist() == [len(rows) // 3] * 18
 
 
-@pytest.mark.parametrize("model", ["joint", "two-stage", "negbin"])
+@pytest.mark.parametrize("model", ["joint", "abc", "two-stage", "negbin"])
 def test_a_fold_is_predicted_by_a_fit_on_the_others(rows, validation, model):
     held = validation.predictions.query("fold == 2 and model == @model")
     inside = rows.segment.isin(held.segment)
@@ -66,6 +66,7 @@ def test_the_interval_on_a_difference_is_the_paired_one(validation):
     assert validation.winner in ("joint", "negbin", "zinb")
 
 
+@pytest.mark.slow
 def test_order_and_workers_change_nothing(rows, validation):
     again = railrisk.validate(rows.sample(frac=1, random_state=1), jobs=2)
     pd.testing.assert_frame_equal(again.scores, validation.scores, atol=1e-7)
@@ -92,6 +93,7 @@ def test_a_split_that_leaves_nothing_is_refused(rows, options):
         railrisk.validate(rows, **options)
 
 
+@pytest.mark.slow
 def test_on_real_breaks_the_baseline_matches_statsmodels_and_the_joint_model_beats_it(real_data):
     import statsmodels.formula.api as smf
 

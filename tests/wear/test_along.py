@@ -113,6 +113,7 @@ def test_arima_agrees_with_statsmodels(d):
     assert variance == pytest.approx(ahead.var_pred_mean, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_trend_beats_the_line_and_arima_with_honest_bands():
     rng, rails, truths = np.random.default_rng(0), [], []
     for number in range(30):

@@ -14,8 +14,10 @@ from railrisk._errors import InputError, require_choice, some, warn
 from railrisk._parallel import map_tasks
 from railrisk._seeds import stream
 from railrisk.abc._exact import exact_mean, share_beyond_bound
+from railrisk.abc._pooled import fit_pooled
 from railrisk.abc._race_histories import RaceHistory, race_histories
-from railrisk.abc._rejection import DEFAULT_BUDGET, Sample, check_settings, rejection
+from railrisk.abc._rejection import Sample, rejection
+from railrisk.abc._sampler import Sampler, require_published_simulator, warn_of_flat_settings
 from railrisk.abc._simulator import (
     capped_poisson,
     crack_lives,
@@ -27,36 +29,13 @@ from railrisk.abc._simulator import (
 from railrisk.fatigue._lookup import read_growth_table
 from railrisk.records._case import CaseSource, read_case
 from railrisk.records._reader import Source
-from railrisk.records._segments import in_order, mile_years, read_segments
+from railrisk.records._segments import first_rows, in_order, mile_years, recorded_segments
+from railrisk.stats._terms import Covariates, choose_terms
 
-_SIMULATORS = ("fast", "cracks", "race")
-_MOST_CUT_OFF = 0.05
+_PRIORS = ("flat", "pooled")
+_MOST_CUT_OFF, _MOST_EXCESS = 0.05, 1.25
 _SEGMENTS_PER_TASK = 2000
 _MOST_FOLLOWED_CRACKS = 5_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sampler:
-    """Settings of the rejection sampler for segments. The defaults are the published ones.
-
-    The prior is uniform from 0 to `prior_max` cracks per mile-year, and the distance is between
-    total counts. `simulator="cracks"` follows every crack; "fast" draws the total from the same
-    distribution. "race" follows every crack through the joint model's race, and counts finds and
-    breaks together. The other settings are those of `rejection`.
-    """
-
-    prior_max: float = 10.0
-    tolerance: float | None = None
-    quantile: float | None = None
-    draws: int = 200
-    budget: int = DEFAULT_BUDGET
-    simulator: str = "fast"
-
-    def __post_init__(self) -> None:
-        check_settings(self.tolerance, self.quantile, self.draws, self.budget)
-        if not 0 < self.prior_max <= 1e6:
-            raise InputError(f"prior_max must be above 0 and at most 1e6, not {self.prior_max}.")
-        require_choice("simulator", self.simulator, _SIMULATORS)
 
 
 @dataclass(frozen=True)
@@ -73,6 +52,8 @@ class History:
 def infer(
     segments: Source,
     *,
+    prior: str = "flat",
+    covariates: Covariates = None,
     table: Source | None = None,
     case: CaseSource = None,
     sampler: Sampler | None = None,
@@ -81,15 +62,47 @@ def infer(
 ) -> pd.DataFrame:
     """Each segment's posterior crack rate per mile-year: its mean and 90% interval.
 
-    `flag` is "budget" where too few draws were accepted, and "prior_bound" where the prior cuts
-    off over 5% of the posterior. `exact_mean` is the closed form's mean at tolerance 0.
+    `prior="pooled"` learns each segment's prior from the others, by a log-linear regression on
+    `covariates` (as in `fit`). "flat" is the published prior, whose rates are far too high where
+    breaks are few.
+
+    `flag` is "budget" where too few draws were accepted, and "prior_bound" where the flat prior
+    cuts off over 5% of the posterior. `exact_mean` is the closed form's mean at tolerance 0.
     `table` is a growth table or "published"; None is the project's finite-element table.
     The "race" simulator reads `case` instead.
     """
-    sampler = sampler or Sampler()
-    ordered = in_order(read_segments(segments))
+    require_choice("prior", prior, _PRIORS)
+    sampler, ordered = sampler or Sampler(), in_order(recorded_segments(segments))
     if (table if sampler.simulator == "race" else case) is not None:
         warn("The 'race' simulator reads the case, and the others the growth table. One is unused.")
+    if prior == "pooled":
+        require_published_simulator(sampler)
+        warn_of_flat_settings(sampler)
+        terms = choose_terms(ordered, covariates, [np.ones(len(ordered), bool)])
+        growth = read_growth_table(table)
+        return fit_pooled(ordered, terms, growth, sampler, seed=seed, jobs=jobs).rates()
+    if covariates is not None:
+        warn("The flat prior does not use the covariates. They are for --prior pooled.")
+    rates = flat_rates(ordered, table, sampler, seed=seed, jobs=jobs, case=case)
+    implied, seen = rates["exact_mean"] @ rates["exposure_mi_yr"], rates["service_failures"].sum()
+    if sampler.simulator != "race" and implied > _MOST_EXCESS * seen:
+        warn(
+            f"These rates imply {implied:,.0f} breaks where {seen:,} were recorded, because the "
+            "flat prior keeps a rate high when a segment has few breaks. Use --prior pooled."
+        )
+    return rates
+
+
+def flat_rates(
+    ordered: pd.DataFrame,
+    table: Source | None,
+    sampler: Sampler,
+    *,
+    seed: int,
+    jobs: int | None,
+    case: CaseSource = None,
+) -> pd.DataFrame:
+    """As published: each segment alone, under a uniform prior."""
     records = histories(ordered, table, case, sampler, jobs)
     size = {"fast": _SEGMENTS_PER_TASK, "cracks": 20, "race": 5}[sampler.simulator]
     tasks = [records[start : start + size] for start in range(0, len(records), size)]
@@ -115,13 +128,6 @@ def highest_rates(rates: pd.DataFrame, count: int) -> pd.DataFrame:
     return rates.loc[rank.index[:count]]
 
 
-def require_published_simulator(sampler: Sampler | None) -> None:
-    if sampler and sampler.simulator == "race":
-        raise InputError(
-            "The 'race' simulator is for infer alone: the two-stage model has its own."
-        )
-
-
 def histories(
     ordered: pd.DataFrame,
     table: Source | None,
@@ -133,7 +139,7 @@ def histories(
         return race_histories(ordered, read_case(case), sampler.prior_max, jobs)
     warn_of_gaps(ordered)
     lives = crack_lives(read_growth_table(table))
-    starts = np.flatnonzero(~ordered["segment"].duplicated())
+    starts = first_rows(ordered)
     failures = np.add.reduceat(ordered["service_failures"].to_numpy(), starts)
     exposures = np.add.reduceat(expected_failures(ordered, 1.0, lives), starts)
     periods = np.column_stack([mile_years(ordered), ordered["mgt"], follows_on(ordered)])
@@ -195,8 +201,9 @@ def _flags(rates: pd.DataFrame, counts: np.ndarray, sampler: Sampler) -> np.ndar
         (short, f"ran out of budget before {sampler.draws} draws were accepted. Raise --budget"),
         (
             pressed,
-            f"press on the prior's bound of {sampler.prior_max:g} cracks per mile-year, which "
-            "then sets their rates: too many breaks, or too little track. See --prior-max",
+            f"reach the flat prior's bound of {sampler.prior_max:g} cracks per mile-year, which "
+            "then sets their rates: too many breaks, or too little track. Raise --prior-max, or "
+            "use the pooled prior (infer --prior pooled, or --model abc)",
         ),
     ):
         if flagged.any():

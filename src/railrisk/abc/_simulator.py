@@ -79,10 +79,14 @@ def capped_poisson(means: np.ndarray, cap: int, rng: np.random.Generator) -> np.
     return totals
 
 
+def period_number(rows: pd.DataFrame) -> np.ndarray:
+    return np.asarray(rows["year"] * 12 + rows["month"] if "month" in rows else rows["year"])
+
+
 def follows_on(ordered: pd.DataFrame) -> np.ndarray:
     """Whether each row is the period straight after the row before it, on the same segment."""
-    time = ordered["year"] * 12 + ordered["month"] if "month" in ordered else ordered["year"]
-    return np.asarray(ordered["segment"].duplicated().to_numpy() & (time.diff() == 1).to_numpy())
+    step = np.diff(period_number(ordered), prepend=0)
+    return np.asarray(ordered["segment"].duplicated().to_numpy() & (step == 1))
 
 
 def warn_of_gaps(ordered: pd.DataFrame) -> None:

@@ -31,9 +31,9 @@ def fit(
     from railrisk.cli._job import job
 
     with job("fit", options, f"A model of {segments.name}") as work:
-        rows = work.segments(segments)
+        rows = work.segments(segments, fitted=True)
         fitted = railrisk.fit(rows, model=model, **work.fitting())
+        work.show(f"Coefficients of ln({fitted.rate_of} per mile-year)", fitted.coefficients)
         _outputs.model(work, fitted, rows)
-        work.show(fitted.coefficients)
         if fitted.factors is not None:
             work.show(fitted.factors[["factor", "estimate", "lower", "upper", "status"]][:4])

@@ -1,13 +1,14 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 import railrisk
 from railrisk.cli import _options as o
 
 
 def grinding(
+    context: Context,
     intervals: o.Intervals,
     covariates: o.Covariates = None,
     cost_ratio: Annotated[float, Option(help="Cost of replacing a mile, in repairs.")] = 20.0,
@@ -31,6 +32,7 @@ def grinding(
 ) -> None:
     """Estimate what grinding does to defects, and when to replace rail."""
     options = dict(locals())
+    del options["context"]
     from railrisk.cli import _renewal_outputs
     from railrisk.cli._job import job
 
@@ -38,7 +40,14 @@ def grinding(
         future = predict and work.intervals(predict, counts=False)
         rows = work.intervals(intervals)
         settings = work.given(
-            "covariates", "cost_ratio", "block", "form", "priors", "chains", "seed", "jobs"
+            "covariates",
+            "block",
+            "form",
+            "priors",
+            "chains",
+            "seed",
+            "jobs",
+            *o.typed(context, "cost_ratio"),
         )
         found = railrisk.grinding(rows, **settings)
         if future is not None:

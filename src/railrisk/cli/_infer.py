@@ -1,4 +1,7 @@
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 import railrisk
 from railrisk.cli import _options as o
@@ -6,6 +9,10 @@ from railrisk.cli import _options as o
 
 def infer(
     segments: o.Segments,
+    prior: Annotated[
+        str, Option(metavar="flat|pooled", help="As published, or learnt from all the segments.")
+    ] = "flat",
+    covariates: o.Covariates = None,
     case: o.CaseOption = None,
     table: o.GrowthTable = None,
     out: o.Out = Path("results/infer"),
@@ -30,11 +37,8 @@ def infer(
     from railrisk.cli._job import job
 
     with job("infer", options, f"Crack rates in {segments.name}") as work:
-        rows, growth, sampler = work.segments(segments), work.growth_table(), work.sampler()
-        settings = work.given_case()
-        rates = railrisk.infer(
-            rows, table=growth, case=settings, sampler=sampler, seed=seed, jobs=jobs
-        )
-        _outputs.rates(work, rows, rates, sampler, growth, settings)
+        rows, settings = work.segments(segments, fitted=True), work.fitting()
+        rates = railrisk.infer(rows, prior=prior, **settings)
+        _outputs.rates(work, rows, rates, settings["sampler"], settings["table"], settings["case"])
         columns = ["segment", "rate_mean", "rate_lower", "rate_upper", "flag"]
         work.show("Highest rates, in cracks per mile-year", highest_rates(rates, 5)[columns])

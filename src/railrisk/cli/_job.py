@@ -20,6 +20,7 @@ from railrisk import __version__
 from railrisk._display import cell_text
 from railrisk._errors import InputError, RailriskWarning
 from railrisk._parallel import cluster, progress_listener
+from railrisk.cli._folder import earlier_results, warnings_behind
 from railrisk.cli._writing import (
     Writer,
     file_hash,
@@ -28,14 +29,13 @@ from railrisk.cli._writing import (
     write_csv,
     write_json,
 )
+from railrisk.records._results import RESULTS_FORMAT_VERSION
 
 if TYPE_CHECKING:
     from railrisk.abc import Sampler
     from railrisk.records import Case
     from railrisk.regression import Model
     from railrisk.report._page import Section
-
-RESULTS_FORMAT_VERSION = 1
 
 
 @dataclass
@@ -65,10 +65,13 @@ class Job:
     def reading(self) -> dict[str, Any]:
         return {key: self.options[key] for key in ("encoding", "decimal", "sheet")}
 
-    def segments(self, path: Path, *, counts: bool = True) -> pd.DataFrame:
-        from railrisk.records import read_segments
+    def segments(self, path: Path, *, counts: bool = True, fitted: bool = False) -> pd.DataFrame:
+        """With `fitted`, only the years that the records cover."""
+        from railrisk.records._segments import read_segments, recorded_segments
 
-        return self.noted(path, read_segments(path, counts=counts, **self.reading()))
+        read = recorded_segments if fitted else partial(read_segments, counts=counts)
+        # Whatever needs tonnage reads the rows again, and asks for it.
+        return self.noted(path, read(path, tonnage=False, **self.reading()))
 
     def intervals(self, path: Path, *, counts: bool = True) -> pd.DataFrame:
         from railrisk.records import read_intervals
@@ -121,7 +124,7 @@ class Job:
         return sampler
 
     def fitting(self) -> dict[str, Any]:
-        """The options that `fit` and `validate` share."""
+        """The options that `infer`, `fit` and `validate` share."""
         plain = {key: self.options[key] for key in ("covariates", "seed", "jobs")}
         return plain | {
             "table": self.growth_table(),
@@ -152,29 +155,35 @@ def job(command: str, options: dict[str, Any], title: str) -> Iterator[Job]:
     ours = (record for record in caught if issubclass(record.category, RailriskWarning))
     notes = list(dict.fromkeys(str(record.message) for record in ours))
     _write(command, work, notes, folder)
-    for note in notes:
-        _console(stderr=True).print(f"Warning: {note}", soft_wrap=True)
     _print(work, folder)
 
 
 def _write(command: str, work: Job, notes: list[str], folder: Path) -> None:
-    if work.sections:
-        from railrisk.report._page import render
-
-        page = render(work.title, work.sections, notes, synthetic=work.synthetic)
-        work.files["report.html"] = lambda path: path.write_text(page, encoding="utf-8")
     for name, part in work.parts.items():
         part.files["summary.json"] = partial(write_json, _summary(name, part, []))
         work.files |= {
             f"{name.replace(' ', '-')}/{file}": write for file, write in part.files.items()
         }
-    work.files["summary.json"] = partial(write_json, _summary(command, work, notes))
+    names = [*work.files, *["report.html"] * bool(work.sections), "summary.json"]
     for path in work.inputs:
-        if path.resolve() in {(folder / name).resolve() for name in work.files}:
+        if path.resolve() in {(folder / name).resolve() for name in names}:
             raise InputError(f"{path}: this input would be overwritten. Choose another --out.")
-    write_all(folder, work.files)
-    if not work.sections:  # an earlier run's page would contradict the new tables
-        (folder / "report.html").unlink(missing_ok=True)
+    earlier = earlier_results(folder, command, names, work.inputs)
+    inherited = [note for note in warnings_behind(work.inputs) if note not in notes]
+    if work.sections:
+        from railrisk.report._page import render
+
+        page = render(work.title, work.sections, notes, inherited, synthetic=work.synthetic)
+        work.files["report.html"] = lambda path: path.write_text(page, encoding="utf-8")
+    summary = _summary(command, work, notes) | {
+        "earlier_warnings": inherited,
+        "also_here": [vars(entry) for entry in earlier.kept],
+        "folder_warnings": earlier.warnings,
+    }
+    work.files["summary.json"] = partial(write_json, summary)
+    write_all(folder, work.files, earlier.stale)
+    for note in (*notes, *earlier.warnings):
+        _console(stderr=True).print(f"Warning: {note}", soft_wrap=True)
 
 
 def _summary(command: str, work: Job, notes: list[str]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 Segments = Annotated[Path, Argument(help="Segment table: CSV, TSV, xlsx, xls or Parquet.")]
 Intervals = Annotated[Path, Argument(help="Interval table: defects against cumulative MGT.")]
@@ -33,7 +33,9 @@ CaseOption = Annotated[Path | None, Option(help="Case file (TOML): the rail, loa
 Limit = Annotated[
     float, Option(min=1e-6, max=1000, help="Breaks per mile-year that a line should not pass.")
 ]
-ModelName = Annotated[str, Option(metavar="M", help="joint, two-stage, negbin, poisson or zinb.")]
+ModelName = Annotated[
+    str, Option(metavar="M", help="joint, abc, two-stage, negbin, poisson or zinb.")
+]
 Covariates = Annotated[
     str | None,
     Option(help='Columns, log() and products, as in "log(mgt),rail_age_yr*curvature_deg".'),
@@ -41,8 +43,13 @@ Covariates = Annotated[
 HoldoutFrom = Annotated[
     int | None, Option(metavar="YEAR", help="Fit on earlier years, and score from this one.")
 ]
+NextYear = Annotated[
+    bool,
+    Option("--next-year", help="Carry each segment forward to the year after the table's last."),
+]
+GrowthPct = Annotated[float, Option(help="Next year's growth in traffic, in percent.")]
 
-PriorMax = Annotated[float | None, Option(help="Top of the prior, cracks per mile-year (10).")]
+PriorMax = Annotated[float | None, Option(help="Top of the flat prior, cracks per mile-year (10).")]
 Tolerance = Annotated[float | None, Option(help="Accept totals this near the observed one (0).")]
 Quantile = Annotated[float | None, Option(help="Instead, accept this share of the simulations.")]
 Draws = Annotated[int | None, Option(help="Accepted draws wanted for each segment (200).")]
@@ -51,3 +58,9 @@ Simulator = Annotated[
     str | None,
     Option(metavar="fast|cracks|race", help="'cracks' follows each crack; 'race' adds tests."),
 ]
+
+
+def typed(context: Context, *names: str) -> list[str]:
+    """Those of these options that the user gave, even if at their default values."""
+    sources = {name: context.get_parameter_source(name) for name in names}
+    return [name for name, source in sources.items() if source and source.name != "DEFAULT"]

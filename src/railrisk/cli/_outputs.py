@@ -67,24 +67,32 @@ def rates(
         "simulations": found["simulations"].sum(),
     }
     if work.wants_page:
-        from railrisk.report._rates import rates_section
+        from railrisk.report._rates import flat_section, pooled_section
 
         work.sections.append(
-            rates_section(segments, found, sampler, work.options["seed"], table, case)
+            pooled_section(found)
+            if "prior_mean" in found
+            else flat_section(segments, found, sampler, work.options["seed"], table, case)
         )
 
 
 def model(work: Job, fitted: Model, segments: pd.DataFrame) -> None:
+    from railrisk.regression._net_effects import effects_of, with_net_effects
+
+    effects = effects_of(fitted, segments)
     work.files["model.json"] = fitted.save
-    work.save("coefficients.csv", fitted.coefficients)
-    work.results |= fitted.model_dump(
-        exclude={"format", "format_version", "terms", "growth_table", "joint"}
-    )
-    work.results["coefficients"] = fitted.coefficients
+    work.save("coefficients.csv", with_net_effects(fitted, effects, segments))
+    work.save("effects.csv", effects)
+    bulky = {"terms", "growth_table", "joint", "pooled", "covariance"}
+    work.results |= fitted.model_dump(exclude={"format", "format_version", *bulky})
+    work.results |= {"coefficients": fitted.coefficients, "effects": effects}
+    if len(effects):
+        shown = effects.drop(columns="note").round(dict.fromkeys(effects.filter(like="_pct"), 0))
+        work.show("Net change in breaks from a low value to a high one, with 90% bounds", shown)
     if work.wants_page:
         from railrisk.report._models import coefficients_section
 
-        work.sections.append(coefficients_section(fitted))
+        work.sections.append(coefficients_section(fitted, effects))
     if fitted.joint:
         from railrisk.regression._joint.assumptions import assumptions
         from railrisk.regression._joint.checks import checks_of
@@ -106,25 +114,54 @@ def predictions(
     fitted: Model,
     segments: pd.DataFrame,
     predicted: pd.DataFrame,
-    validation: Validation | None = None,
+    *,
+    next_year: bool = False,
+    names: tuple[str, str] = ("predictions.csv", "lines.csv"),
+) -> pd.DataFrame | None:
+    """Save the predictions under these names, with a joint model's for each line. Gives those."""
+    work.save(names[0], predicted)
+    if fitted.joint is None:
+        return None
+    from railrisk import records
+    from railrisk.regression._joint.forecast import Forecast
+    from railrisk.regression._joint.line_risk import risk_of
+
+    if next_year:
+        segments = records.next_year(segments, **work.given("growth_pct"))
+    lines = risk_of(Forecast.of(fitted, segments), _limit(work))
+    work.save(names[1], lines)
+    return lines
+
+
+def outlook(
+    work: Job,
+    fitted: Model,
+    segments: pd.DataFrame,
+    predicted: pd.DataFrame,
+    lines: pd.DataFrame | None,
+    winner: str | None = None,
 ) -> None:
-    work.save("predictions.csv", predicted)
-    work.results["expected_failures"] = predicted["expected_failures"].sum()
+    """The answer: how many breaks in the last year that is predicted, and where."""
+    from railrisk.records._recent import recent_defects
+    from railrisk.regression._predict import outlook_text, worst_segments
+
+    if (recent := recent_defects(segments)) is not None:
+        work.save("recent_defects.csv", recent)
+    worst = worst_segments(predicted, 5)[["segment", "per_mile_year", "expected_failures"]]
+    work.show(f"{outlook_text(predicted)} The worst segments:", worst)
     if work.wants_page:
+        from railrisk.report._joint import lines_section
         from railrisk.report._models import worst_section
 
-        work.sections.append(worst_section(fitted, segments, predicted, validation))
-    if fitted.joint:
-        from railrisk.regression._joint.forecast import Forecast
-        from railrisk.regression._joint.line_risk import FEDERAL_RATE, risk_of
+        work.sections.append(worst_section(fitted, predicted, recent, winner))
+        if lines is not None:
+            work.sections.append(lines_section(lines, _limit(work)))
 
-        limit = work.options.get("limit", FEDERAL_RATE)
-        risk = risk_of(Forecast.of(fitted, segments), limit)
-        work.save("lines.csv", risk)
-        if work.wants_page:
-            from railrisk.report._joint import lines_section
 
-            work.sections.append(lines_section(risk, limit))
+def _limit(work: Job) -> float:
+    from railrisk.records._federal_rule import FEDERAL_RATE
+
+    return float(work.options.get("limit", FEDERAL_RATE))
 
 
 def validation(work: Job, found: Validation, forward: bool, prefix: str = "") -> None:
@@ -137,7 +174,7 @@ def validation(work: Job, found: Validation, forward: bool, prefix: str = "") ->
     work.results |= {f"{prefix}winner": found.winner, f"{prefix}scores": found.scores}
     observed = found.scores["mean_observed"].iloc[0]
     work.show(f"{title} ({observed:.4g} breaks observed per mile-year). {verdict(found)}")
-    work.show(found.scores[_SHORT_SCORES])
+    work.show(found.scores[_SHORT_SCORES].sort_values("log_score", kind="stable"))
     if work.wants_page:
         from railrisk.report._models import comparison_section
 
@@ -145,30 +182,44 @@ def validation(work: Job, found: Validation, forward: bool, prefix: str = "") ->
 
 
 def chain(work: Job, results: Results, case: Case, sampler: Sampler) -> None:
-    solved = results.sif is not None and work.options.get("table") is None
-    if results.sif is not None:
-        crack(work, case, results.sif, results.stress_field)
-    growth(work, results.table, case if solved else None)
-    work.show("Growth table", results.table)
-    rates(work, results.segments, results.rates, sampler, results.table)
-    model(work, results.model, results.segments)
+    """Next year's breaks come first, and then how they were reached."""
+    fitted, rows, latest = results.model, results.segments, results.predictions
+    lines = predictions(work, fitted, rows, latest)
+    work.results["expected_failures"] = latest["expected_failures"].sum()
+    if results.next_year is not None:
+        latest, names = results.next_year, ("next_year.csv", "next_year_lines.csv")
+        lines = predictions(work, fitted, rows, latest, next_year=True, names=names)
+        work.results["next_year_failures"] = latest["expected_failures"].sum()
+    outlook(work, fitted, rows, latest, lines, (results.holdout or results.validation).winner)
+    model(work, fitted, rows)
+    assert results.pooled_rates is not None
+    work.save("pooled_rates.csv", results.pooled_rates)
+    if work.wants_page and fitted.model != "abc":
+        from railrisk.report._rates import pooled_section
+
+        work.sections.append(pooled_section(results.pooled_rates))
+    rates(work, rows, results.rates, sampler, results.table)
     validation(work, results.validation, forward=False)
     work.save("validation_predictions.csv", results.validation.predictions)
     if results.holdout is not None:
         validation(work, results.holdout, forward=True, prefix="holdout_")
         work.save("holdout_predictions.csv", results.holdout.predictions)
-    predictions(work, results.model, results.segments, results.predictions, results.validation)
+    solved = results.sif is not None and work.options.get("table") is None
+    if results.sif is not None:
+        crack(work, case, results.sif, results.stress_field)
+    growth(work, results.table, case if solved else None)
 
 
 def plan(work: Job, found: Plan) -> None:
-    from railrisk.planning._plan import verdict
+    from railrisk.planning._headline import headline
 
     work.save("plan.csv", found.segments)
     work.save("programme.csv", found.programme)
     work.save("comparison.csv", found.comparison)
-    work.results["comparison"] = found.comparison
-    shown = ["year", "action", "route", "milepost_from", "length_mi", "cost"]
-    work.show(verdict(found), found.programme[shown][:8])
+    work.save("spending.csv", found.spending)
+    work.results |= {"comparison": found.comparison, "spending": found.spending, "gap": found.gap}
+    work.results |= {"currency": found.currency, "assumed_costs": found.assumed_costs}
+    work.show(*headline(found), found.spending.drop(columns="budget").round(1))
     if work.wants_page:
         from railrisk.report._plan import plan_sections
 

@@ -27,6 +27,20 @@ def plan(
     overdue_mile: Annotated[
         float | None, Option(help="Of a mile past a limit, a year (50,000).")
     ] = None,
+    currency: Annotated[str, Option(help="Of the budget and the costs.")] = "USD",
+    tests_prevent_pct: Annotated[
+        float | None, Option(help="Your own figure for the breaks that doubled tests prevent.")
+    ] = None,
+    new_rail_prevents_pct: Annotated[
+        float | None, Option(help="Your own figure for the breaks that new rail prevents.")
+    ] = None,
+    backtest: Annotated[
+        Path | None,
+        Option(metavar="SEGMENTS", help="Count a later year's breaks on the chosen rail."),
+    ] = None,
+    time_limit_s: Annotated[
+        float | None, Option(help="Of the search (8, and 1 for each 2,000 segments).")
+    ] = None,
     most_gap_years: Annotated[float, Option(help="How far apart the results may end.")] = 2.0,
     case: o.CaseOption = None,
     out: o.Out = Path("results/plan"),
@@ -41,19 +55,17 @@ def plan(
     from railrisk.cli import _outputs
     from railrisk.cli._job import job
     from railrisk.planning import Costs
-    from railrisk.planning._sources import files_of, summary_of
+    from railrisk.planning._sources import files_of, usable
 
     with job("plan", options, "Renewal plan") as work:
         if out.resolve() in {folder.resolve() for folder in results}:
             raise InputError(f"{out}: its summary.json would be overwritten. Choose another --out.")
         work.inputs += [path for _, path in files_of(results)]
-        work.synthetic = any(summary_of(folder).get("synthetic") for folder in results)
-        given = work.given(*vars(Costs()))
-        work.settings["costs"] = vars(Costs(**given))
+        work.inputs += [backtest] if backtest else []
+        work.synthetic = any(entry.synthetic for folder in results for entry in usable(folder))
+        costs = Costs(**work.given(*vars(Costs())))
+        work.settings["costs"] = vars(costs)
         settings = work.given("budget", "years", "limit", "most_gap_years", "seed", "jobs")
-        _outputs.plan(
-            work,
-            railrisk.plan(
-                results, costs=Costs(**given) if given else None, case=work.given_case(), **settings
-            ),
-        )
+        settings |= work.given("currency", "tests_prevent_pct", "new_rail_prevents_pct")
+        settings |= work.given("backtest", "time_limit_s")
+        _outputs.plan(work, railrisk.plan(results, costs=costs, case=work.given_case(), **settings))

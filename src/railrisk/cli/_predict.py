@@ -7,6 +7,8 @@ from railrisk.cli import _options as o
 def predict(
     model: o.ModelFile,
     segments: o.Segments,
+    next_year: o.NextYear = False,
+    growth_pct: o.GrowthPct = 0.0,
     limit: o.Limit = 0.1,
     out: o.Out = Path("results/predict"),
     no_report: o.NoReport = False,
@@ -14,15 +16,14 @@ def predict(
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
 ) -> None:
-    """Predict failures for each row of a segment table. The rows need no counts."""
+    """Predict breaks next year, or for each row of a segment table. The rows need no counts."""
     options = dict(locals())
     from railrisk.cli import _outputs
     from railrisk.cli._job import job
-    from railrisk.regression._predict import worst_segments
 
     with job("predict", options, f"Predicted failures in {segments.name}") as work:
         fitted, rows = work.model(model), work.segments(segments, counts=False)
-        predicted = railrisk.predict(fitted, rows)
-        _outputs.predictions(work, fitted, rows, predicted)
-        worst = worst_segments(rows, predicted, 5)
-        work.show("Worst segments", worst[["segment", "per_mile_year", "expected_failures"]])
+        predicted = railrisk.predict(fitted, rows, next_year=next_year, growth_pct=growth_pct)
+        work.results["expected_failures"] = predicted["expected_failures"].sum()
+        lines = _outputs.predictions(work, fitted, rows, predicted, next_year=next_year)
+        _outputs.outlook(work, fitted, rows, predicted, lines)

@@ -15,6 +15,7 @@ def run(
     covariates: o.Covariates = None,
     folds: Annotated[int, Option(help="Groups of segments to cross-validate in.")] = 3,
     holdout_from: o.HoldoutFrom = None,
+    growth_pct: o.GrowthPct = 0.0,
     limit: o.Limit = 0.1,
     out: o.Out = Path("results/run"),
     no_report: o.NoReport = False,
@@ -31,13 +32,14 @@ def run(
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
 ) -> None:
-    """Run the whole chain on your segment table."""
+    """Forecast next year's breaks from your segment table, and validate the models."""
     options = dict(locals())
     from railrisk.cli import _outputs
     from railrisk.cli._job import job
 
     with job("run", options, f"Service failures in {segments.name}") as work:
-        rows, settings, sampler = work.segments(segments), work.case(case), work.sampler()
+        rows = work.segments(segments, fitted=True)
+        settings, sampler = work.case(case), work.sampler()
         results = railrisk.run(
             rows,
             case=settings if case else None,
@@ -47,6 +49,7 @@ def run(
             sampler=sampler,
             folds=folds,
             holdout_from=holdout_from,
+            growth_pct=growth_pct,
             seed=seed,
             jobs=jobs,
         )

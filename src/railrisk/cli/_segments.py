@@ -16,6 +16,7 @@ FILE_KINDS = (
     "geometry",
     "weather",
     "stations",
+    "inspection",
 )
 Files = list[Path] | None
 
@@ -32,6 +33,9 @@ def segments(
     stations: Annotated[
         Files, Option(metavar="F...", help="Weather stations' coordinates.")
     ] = None,
+    inspection: Annotated[
+        Files, Option(metavar="F...", help="Inspection segments, track class and traffic.")
+    ] = None,
     monthly: Annotated[bool, Option("--monthly", help="A row a month, not a year.")] = False,
     length_mi: Annotated[
         float | None, Option(help="Fixed length, in place of homogeneous.")
@@ -45,6 +49,9 @@ def segments(
     end: Annotated[str | None, Option(metavar="DATE", help="Last day of the record.")] = None,
     growth_pct: Annotated[float, Option(help="Yearly traffic growth, to backcast by.")] = 2.0,
     defect_types: Annotated[str | None, Option(help="Count only these types, as TDD,TDT.")] = None,
+    federal_types: Annotated[
+        str | None, Option(help="The types whose breaks 49 CFR 213.237 counts, as TDD,VSH.")
+    ] = None,
     service_codes: Annotated[str | None, Option(help="More codes that mark a break.")] = None,
     keep_duplicates: Annotated[
         bool, Option("--keep-duplicates", help="Count identical rows.")

@@ -68,12 +68,6 @@ def weibull(
             bootstrap=Bootstrap(**given) if given else None,
             **work.given("method", "threshold", "annual_mgt", "covariates", "seed", "jobs"),
             **work.given("exact_tonnage", "horizon_mgt"),
-            **work.given(*_typed(context, "failure_cost", "repair_cost")),
+            **work.given(*o.typed(context, "failure_cost", "repair_cost")),
         )
         _renewal_outputs.weibull(work, rows, found)
-
-
-def _typed(context: Context, *names: str) -> list[str]:
-    """Those of these options that the user gave, even if at their default values."""
-    sources = {name: context.get_parameter_source(name) for name in names}
-    return [name for name, source in sources.items() if source and source.name != "DEFAULT"]

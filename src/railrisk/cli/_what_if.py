@@ -18,6 +18,8 @@ def what_if(
     neutral_change_c: Annotated[
         float | None, Option(help="Add to the neutral temperature.")
     ] = None,
+    next_year: o.NextYear = False,
+    growth_pct: o.GrowthPct = 0.0,
     out: o.Out = Path("results/what-if"),
     no_report: o.NoReport = False,
     jobs: o.Jobs = None,
@@ -40,12 +42,14 @@ def what_if(
             axle_factor=axle_factor,
             grinding=grinding,
             neutral_change_c=neutral_change_c,
+            next_year=next_year,
+            growth_pct=growth_pct,
             jobs=jobs,
         )
         work.save("what_if.csv", found.changes)
         work.save("what_if_lines.csv", found.lines)
         work.results["changes"] = found.changes
-        work.show(f"Breaks a year, from {found.changes['failures_now'][0]:,.1f} now")
+        work.show(f"Breaks a year, from {found.changes['failures_now'][0]:,.1f} with no change")
         work.show(found.changes[["change", "basis", "change_pct", "lower_pct", "upper_pct"]])
         work.show(*dict.fromkeys(note for note in found.changes["note"][:5] if note))
         if work.wants_page:

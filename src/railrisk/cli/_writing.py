@@ -10,7 +10,7 @@ import re
 import signal
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -34,12 +34,12 @@ def require_folder(folder: Path) -> None:
         raise InputError(f"--out {folder}: no permission to write in {existing}.")
 
 
-def write_all(folder: Path, writers: Mapping[str, Writer]) -> None:
+def write_all(folder: Path, writers: Mapping[str, Writer], stale: Sequence[Path] = ()) -> None:
     """Write every file aside first, so that a failure leaves earlier results whole."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name in writers:
-        if (folder / name).exists():
-            (folder / name).open("ab").close()  # fails now if a spreadsheet holds it open
+    for path in (*(folder / name for name in writers), *stale):
+        if path.exists():
+            path.open("ab").close()  # fails now if a spreadsheet holds it open
     with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as staging:
         for name, write in writers.items():
             Path(staging, name).parent.mkdir(exist_ok=True)
@@ -48,6 +48,8 @@ def write_all(folder: Path, writers: Mapping[str, Writer]) -> None:
             for name in writers:
                 (folder / name).parent.mkdir(exist_ok=True)
                 os.replace(Path(staging, name), folder / name)
+            for path in stale:
+                path.unlink(missing_ok=True)
 
 
 @contextmanager

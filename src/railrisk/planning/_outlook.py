@@ -2,73 +2,76 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError, some, warn
 from railrisk._units import DAYS_PER_YEAR, MM_PER_INCH, Z_90
 from railrisk.planning._places import in_service, latest, measured, placed, segments_of
+from railrisk.records._recent import recent_defects
 
-_Z_80 = 1.2816
 _OPEN_FOR_DAYS = 365
-# Our assumptions, for a model of breaks that gives none of its own.
-_ASSUMED = {
-    "rate_error": 0.5,
-    "doubled_tests_ratio": 0.75,
-    "growth_elasticity": 0.0,
-    "annual_tests": 2.0,
-}
+_FROM_BREAKS = (
+    *("rate_error", "annual_tests", "growth_elasticity", "hidden_break_share", "tests_counted"),
+    *("doubled_tests_ratio", "doubled_tests_lower", "doubled_tests_upper", "new_rail_ratio"),
+)
 _COLUMNS = (
-    *(
-        "expected_breaks",
-        "next_year_defects",
-        "defect_years",
-        "wear_years",
-        "open_tags",
-        "red_tags",
-        "p_red",
-        "red_years",
-    ),
-    *(
-        "shape",
-        "today_mgt",
-        "defects_error",
-        "defect_years_error",
-        "wear_years_error",
-        "head_mm",
-        "gauge_mm",
-    ),
-    *("head_mm_a_year", "gauge_mm_a_year", "grinding_effect", "grinding_error", *_ASSUMED),
+    *("expected_breaks", *_FROM_BREAKS, "recent_defects"),
+    *("next_year_defects", "defects_error", "shape", "shape_error", "today_mgt"),
+    *("defect_years", "defect_years_p10", "defect_years_p90"),
+    *("wear_years", "wear_years_lower", "wear_years_upper", "worn_from", "worn_mi"),
+    *("head_mm", "gauge_mm", "head_mm_a_year", "gauge_mm_a_year"),
+    *("open_tags", "red_tags", "p_red", "red_years", "grinding_effect", "grinding_error"),
 )
 
 
-def outlook_of(tables: dict[str, pd.DataFrame], most_gap_years: float) -> pd.DataFrame:
-    """A row for each segment. What no result tells is NaN."""
+def outlook_of(tables: dict[str, pd.DataFrame], most_gap_years: float, years: int) -> pd.DataFrame:
+    """A row for each segment. What no result tells is NaN. `years` is the programme's length."""
     _require_same_years(tables, most_gap_years)
     base = segments_of(tables)
     if "segments" in tables:
         placed(latest(tables["segments"]), base, same_cut=True)
-    parts = [
-        part(tables, base)
-        for kind, part in (
-            ("predictions", _breaks),
-            ("weibull", _defects),
-            ("lives", _wear),
-            ("work_list", _geometry),
-            ("sections", _grinding),
-        )
-        if kind in tables
-    ]
     rows = base.reindex(columns=[*base.columns, *_COLUMNS])
-    # A count of defects is better than the cracks that a model of breaks implies.
-    for part in parts[::-1]:
-        rows = rows.fillna(part)
+    # Earlier parts win: a count of defects is better than the cracks that a model of breaks
+    # implies.
+    for kind, part in (
+        ("recent_defects", _recent),
+        ("segments", _recent),
+        ("sections", _grinding),
+        ("work_list", _geometry),
+        ("lives", partial(_wear, years=years)),
+        ("weibull", _defects),
+        ("predictions", _breaks),
+    ):
+        if kind in tables:
+            rows = rows.fillna(part(tables, base))
     if "work_list" in tables:
         # A track with no open tag at all may never have been measured.
         seen = rows.groupby(["route", "track"])["open_tags"].transform("count") > 0
-        tags = ["open_tags", "red_tags", "p_red"]
-        rows.loc[seen, tags] = rows.loc[seen, tags].fillna(0)
-    return rows.fillna(_ASSUMED)
+        rows.loc[seen & rows["open_tags"].isna(), ["open_tags", "red_tags", "p_red"]] = 0
+    return rows.fillna({"rail_age_yr": rows["today_mgt"] / rows["annual_mgt"]})
+
+
+def recorded_until(tables: dict[str, pd.DataFrame]) -> float:
+    """The last year whose counts the results are known to have read."""
+    kinds = {"recent_defects", "weibull", "sections"} & tables.keys()
+    years = [tables[kind]["year"] for kind in kinds]
+    if "segments" in tables:
+        years.append(tables["segments"].dropna(subset="service_failures")["year"])
+    return float(pd.concat([pd.Series([-np.inf]), *years]).max())
+
+
+def _recent(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame:
+    found = tables.get("recent_defects")
+    if found is None:
+        rows = tables["segments"].copy()
+        rows.attrs["source"] = rows["source"].iloc[0]
+        found = recent_defects(rows)
+    if found is None:
+        return pd.DataFrame()
+    return base[["segment"]].merge(found, "left", "segment")[["recent_defects"]]
 
 
 def _require_same_years(tables: dict[str, pd.DataFrame], most_gap_years: float) -> None:
@@ -105,16 +108,7 @@ def _breaks(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame
         if len(short) > len(months) / 2:
             raise InputError(f"{text} Predict a whole year.")
         warn(f"{text} Their yearly rates are those of their own months.")
-    ratios = ["doubled_tests_ratio", "growth_elasticity"]
-    found = rows.groupby("on")[
-        ["per_mile_year", "cracks_per_mile_year", "rate_error", "annual_tests", *ratios]
-    ].mean()
-    if found["doubled_tests_ratio"].isna().any():
-        warn(
-            "The breaks are not from the joint model. So doubled tests are assumed to prevent a "
-            "quarter "
-            "of them, their rates to be good to a factor of 1.6, and wear not to change them."
-        )
+    found = rows.groupby("on")[["per_mile_year", "cracks_per_mile_year", *_FROM_BREAKS]].mean()
     miles = base["length_mi"]
     return found.assign(
         expected_breaks=found["per_mile_year"] * miles,
@@ -134,15 +128,16 @@ def _defects(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFram
     )
     return first[["shape", "today_mgt", "annual_mgt"]].assign(
         next_year_defects=(rows["next_year_defects"] * share).groupby(rows["on"]).sum(),
-        defects_error=_log_error(first["next_year_lower"], first["next_year_upper"], Z_90, 1e-9),
+        recent_defects=(rows["defects"] * share).groupby(rows["on"]).sum(min_count=1),
+        defects_error=_log_error(first["next_year_lower"], first["next_year_upper"]),
+        shape_error=_log_error(first["shape_lower"], first["shape_upper"]),
         defect_years=first["threshold_years_p50"],
-        defect_years_error=_log_error(
-            first["threshold_years_p10"], first["threshold_years_p90"], _Z_80, 1
-        ),
+        defect_years_p10=first["threshold_years_p10"],
+        defect_years_p90=first["threshold_years_p90"],
     )
 
 
-def _wear(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame:
+def _wear(tables: dict[str, pd.DataFrame], base: pd.DataFrame, years: int) -> pd.DataFrame:
     lives = measured(tables["lives"])
     if "classes" in tables:
         classes, keys = tables["classes"], ["segment", "position", "side"]
@@ -156,13 +151,18 @@ def _wear(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame:
     rows = placed(lives, base)
     if rows["years_to_half"].isna().all():
         warn(f"{rows['source'].iloc[0]} has no lives in years. Run wear again with --annual-mgt.")
+    elif (lifeless := rows["segment"][rows["years_to_half"].isna()].unique()).size:
+        warn(
+            f"{rows['source'].iloc[0]} has no life for rails of {some(lifeless.tolist(), 3)}, so "
+            "the plan cannot tell when they wear out. Check them by other means."
+        )
     first = rows.sort_values("years_to_half", kind="stable").drop_duplicates("on").set_index("on")
     found = first[["annual_mgt"]].assign(
         wear_years=first["years_to_half"],
-        wear_years_error=_log_error(
-            first["years_to_half_lower"], first["years_to_half_upper"], Z_90, 1
-        ),
+        wear_years_lower=first["years_to_half_lower"],
+        wear_years_upper=first["years_to_half_upper"],
     )
+    found = found.join(_worn_lengths(rows[rows["years_to_half"] <= years], base))
     for mode in ("head", "gauge"):
         found[f"{mode}_mm"] = MM_PER_INCH * first[f"{mode}_wear_in"]
         found[f"{mode}_mm_a_year"] = (
@@ -172,6 +172,23 @@ def _wear(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame:
             / 100
         )
     return found
+
+
+def _worn_lengths(due: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
+    """On each segment, the one length that covers all its rail that is `due`."""
+    own = base.iloc[due["on"]].set_axis(due.index)
+    start = np.maximum(due["milepost"], own["milepost"])
+    end = np.minimum(due["milepost"] + due["length_mi"], own["milepost"] + own["length_mi"])
+    # Rail that is matched by name alone could lie anywhere on its segment.
+    located = (end > start).groupby(due["on"]).all()
+    first, last = start.groupby(due["on"]).min(), end.groupby(due["on"]).max()
+    whole = base.loc[located.index]
+    return pd.DataFrame(
+        {
+            "worn_from": first.where(located, whole["milepost"]),
+            "worn_mi": (last - first).where(located, whole["length_mi"]),
+        }
+    )
 
 
 def _geometry(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame:
@@ -186,6 +203,15 @@ def _geometry(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFra
     found = pd.DataFrame(
         {"open_tags": own.size(), "red_tags": own["red"].sum(), "p_red": 1 - own["sound"].prod()}
     )
+    if (blank := rows["p_red"].isna()).any():
+        warn(
+            f"{rows['source'].iloc[0]}: {blank.sum():,} tags, the first in row "
+            f"{rows['row'][blank].min()}, have no chance of red. Their segments' p_red is blank "
+            "unless another tag is red: inspect them."
+        )
+        found["p_red"] = found["p_red"].mask(
+            blank.groupby(rows["on"]).any() & (found["red_tags"] == 0)
+        )
     soon = own["days"].max().fillna(30) / DAYS_PER_YEAR
     return found.assign(
         red_years=np.select([found["red_tags"] > 0, found["p_red"] >= 0.5], [0, soon], np.inf)
@@ -215,6 +241,6 @@ def _grinding(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFra
     )
 
 
-def _log_error(lower: pd.Series, upper: pd.Series, z: float, least: float) -> pd.Series:
-    """The spread of ln(least + value) that these bounds imply, up to 1.5."""
-    return (np.log((least + upper) / (least + lower)) / (2 * z)).clip(0, 1.5).fillna(0)
+def _log_error(lower: pd.Series, upper: pd.Series) -> pd.Series:
+    """The spread of the logarithm that these 90% bounds imply, up to 1.5."""
+    return (np.log((1e-9 + upper) / (1e-9 + lower)) / (2 * Z_90)).clip(0, 1.5).fillna(0)

@@ -2,32 +2,24 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, suggestion, warn
+from railrisk._errors import InputError, some, suggestion, warn
 from railrisk.records._dates import read_dates
+from railrisk.records._joining.cells import track_name
 from railrisk.records._reader import Source, read_table
-from railrisk.records._table import Table
-from railrisk.records._text import decode, read_bytes
+from railrisk.records._results import Written, written_in
+from railrisk.records._table import TOTAL, Table
 
 Results = Sequence[str | os.PathLike[str]] | Mapping[str, Source]
 _PLACE = (
-    "segment",
-    "track_segment",
-    "route",
-    "track",
-    "position",
-    "side",
-    "mode",
-    "term",
-    "date",
+    *("segment", "track_segment", "route", "track", "position", "side", "mode", "term", "date"),
     "tag",
 )
 _THRESHOLD = tuple(f"threshold_years_p{percent}" for percent in (10, 50, 90))
@@ -35,21 +27,23 @@ _THRESHOLD = tuple(f"threshold_years_p{percent}" for percent in (10, 50, 90))
 _NUMBERS = {
     "segments": (
         ("year", "length_mi", "mgt"),
-        ("month", "period_fraction", "milepost", "rail_age_yr"),
+        (
+            "month",
+            "period_fraction",
+            "milepost",
+            "rail_age_yr",
+            "service_failures",
+            "detected_defects",
+        ),
     ),
+    "recent_defects": (("year", "recent_defects"), ()),
     "predictions": (
         ("year", "expected_failures", "per_mile_year"),
         (
-            "month",
-            "length_mi",
-            "milepost",
-            "annual_mgt",
-            "rail_age_yr",
-            "cracks_per_mile_year",
-            "rate_error",
-            "annual_tests",
-            "doubled_tests_ratio",
-            "growth_elasticity",
+            *("month", "length_mi", "milepost", "annual_mgt", "rail_age_yr", "new_rail_ratio"),
+            *("cracks_per_mile_year", "rate_error", "annual_tests", "growth_elasticity"),
+            *("doubled_tests_ratio", "doubled_tests_lower", "doubled_tests_upper"),
+            *("hidden_break_share", "tests_counted"),
         ),
     ),
     "weibull": (
@@ -63,7 +57,7 @@ _NUMBERS = {
             "length_mi",
             *_THRESHOLD,
         ),
-        ("milepost", "in_service", "year"),
+        ("milepost", "in_service", "year", "shape_lower", "shape_upper", "defects"),
     ),
     "coefficients": (("estimate", "lower", "upper"), ()),
     "sections": (("length_mi",), ("grinding_mm_yr", "milepost", "in_service", "year")),
@@ -87,11 +81,11 @@ _NUMBERS = {
     ),
     "work_list": (("p_red",), ("milepost", "days")),
 }
+# These columns must be there, but a row may have no value.
+_MAY_BE_BLANK = ("p_red", "mgt")
 _TABLES_OF = {
     "segments": ("segments",),
-    "run": ("predictions",),
-    "predict": ("predictions",),
-    "demo": ("predictions",),
+    **dict.fromkeys(("run", "predict", "demo"), ("predictions", "recent_defects")),
     "weibull": ("weibull",),
     "grinding": ("coefficients", "sections"),
     "wear": ("lives", "classes"),
@@ -103,61 +97,61 @@ def read_results(results: Results) -> dict[str, pd.DataFrame]:
     """Each kind of table, with the rows of all its sources."""
     if isinstance(results, str | os.PathLike):
         results = [results]
-    sources = list(results.items()) if isinstance(results, Mapping) else files_of(results)
+    if isinstance(results, Mapping):
+        sources: list[tuple[str, Source]] = list(results.items())
+    else:
+        sources = list(files_of(results))
+        used = (entry for folder in results for entry in usable(Path(folder)))
+        for warning in dict.fromkeys(text for entry in used for text in entry.all_warnings):
+            warn(warning)
     tables: dict[str, list[pd.DataFrame]] = {}
     for kind, source in sources:
         if kind not in _NUMBERS:
             raise InputError(f"A plan reads no table called '{kind}'. {suggestion(kind, _NUMBERS)}")
         tables.setdefault(kind, []).append(_read(kind, source))
-    if not set(tables) - {"segments", "coefficients", "sections", "classes"}:
+    if not set(tables) - {"segments", "coefficients", "sections", "classes", "recent_defects"}:
         raise InputError(
             "There is nothing to plan from. Give the results of run, predict, weibull, wear or "
             "geometry predict."
         )
-    return {kind: _together(kind, frames) for kind, frames in tables.items()}
+    together = {kind: _together(kind, frames) for kind, frames in tables.items()}
+    # Lines match in any case, as they do in segments.
+    spellings = sorted(
+        {name for rows in together.values() for name in rows["route"].unique()}, reverse=True
+    )
+    usual = {name.casefold(): name for name in spellings}
+    for rows in together.values() if len(usual) < len(spellings) else ():
+        rows["route"] = rows["route"].str.casefold().map(usual).astype(object)
+    return together
+
+
+def usable(folder: Path) -> list[Written]:
+    return [entry for entry in written_in(folder) if entry.command in _TABLES_OF]
 
 
 def files_of(folders: Sequence[str | os.PathLike[str]]) -> list[tuple[str, Path]]:
-    summaries = {Path(folder): summary_of(Path(folder)) for folder in folders}
-    made_up = [str(folder) for folder, summary in summaries.items() if summary.get("synthetic")]
-    if real := [
-        str(folder)
-        for folder, summary in summaries.items()
-        if made_up and not summary.get("synthetic") and summary["command"] in _TABLES_OF
-    ]:
+    entries = [
+        (folder, entry) for folder in dict.fromkeys(map(Path, folders)) for entry in usable(folder)
+    ]
+    made_up, real = (
+        [str(f) for f, entry in entries if entry.synthetic == kind] for kind in (True, False)
+    )
+    if made_up and real:
         raise InputError(
             f"{made_up[0]} holds synthetic results and {real[0]} does not, so they do not belong "
             "together."
         )
     files = []
-    for folder, summary in summaries.items():
-        kinds = [
-            kind
-            for kind in _TABLES_OF.get(summary["command"], ())
-            if f"{kind}.csv" in summary["files"]
-        ]
-        files += [(kind, folder / f"{kind}.csv") for kind in kinds]
-        if not kinds:
-            hint = " Run predict with its model." * summary["command"].endswith("fit")
-            warn(f"{folder}: the results of '{summary['command']}' add nothing to a plan.{hint}")
+    for folder, entry in entries:
+        for kind in _TABLES_OF[entry.command]:
+            # A run's predictions are for the years of its table, and a plan is for the next.
+            names = ["next_year.csv"] * (kind == "predictions") + [f"{kind}.csv"]
+            files += [(kind, folder / name) for name in names if name in entry.files][:1]
+    for folder in sorted(set(map(Path, folders)) - {path.parent for _, path in files}):
+        command = written_in(folder)[0].command
+        hint = " Run predict with its model." * command.endswith("fit")
+        warn(f"{folder}: the results of '{command}' add nothing to a plan.{hint}")
     return files
-
-
-def summary_of(folder: Path) -> dict[str, Any]:
-    path = folder / "summary.json"
-    if not path.is_file():
-        raise InputError(f"{folder}: not a folder of results, since it has no summary.json.")
-    text = decode(read_bytes(path), str(path), quiet=True)
-    try:
-        summary = json.loads(text)
-        whole = isinstance(summary["command"], str) and isinstance(summary["files"], list)
-    except (ValueError, RecursionError, KeyError, TypeError):
-        whole = False
-    if not whole:
-        raise InputError(f"{path}: not a summary.json from railrisk.")
-    if summary.get("format_version") != 1:
-        raise InputError(f"{path}: this release reads results of format 1. Upgrade railrisk.")
-    return dict(summary)
 
 
 def _read(kind: str, source: Source) -> pd.DataFrame:
@@ -168,9 +162,15 @@ def _read(kind: str, source: Source) -> pd.DataFrame:
     key = {"coefficients": "term", "work_list": "route"}.get(kind, "segment")
     for name in (key, *needed):
         table.find(name)
+    table = _without_totals(table)
     columns = {name: table.text(name).to_numpy() if name in table else "" for name in _PLACE}
-    for name in {"route", "track"} & set(table.frame):  # a spreadsheet may save 1 as 1.0
-        columns[name] = table.text(name).str.replace(r"^(\d+)\.0+$", r"\1", regex=True).to_numpy()
+    if "route" in table:  # a spreadsheet may save 1 as 1.0
+        columns["route"] = (
+            table.text("route").str.replace(r"^(\d+)\.0+$", r"\1", regex=True).to_numpy()
+        )
+    if "track" in table:
+        codes, names = table.distinct("track")
+        columns["track"] = np.array([track_name(name) for name in names], object)[codes]
     for name in (*needed, *optional):
         values = np.full(len(table.frame), np.nan)
         if name in table:
@@ -178,7 +178,7 @@ def _read(kind: str, source: Source) -> pd.DataFrame:
             if np.isnan(values).any():
                 values = np.where(table.text(name).str.lower() == "inf", np.inf, values)
                 table.require(
-                    ~np.isnan(values) | (table.blank(name) & (name in optional)),
+                    ~np.isnan(values) | (table.blank(name) & (name in (*optional, *_MAY_BE_BLANK))),
                     name,
                     "is not a number",
                 )
@@ -190,6 +190,15 @@ def _read(kind: str, source: Source) -> pd.DataFrame:
     if kind == "work_list":
         columns |= _dated(table)
     return pd.DataFrame(columns).assign(source=table.source, row=table.frame.index)
+
+
+def _without_totals(table: Table) -> Table:
+    labels = {table.frame.columns[0], "segment", "route"} & set(table.frame)
+    totals = np.any([table.text(name).str.fullmatch(TOTAL, case=False) for name in labels], axis=0)
+    if totals.any():
+        rows = some(table.frame.index[totals].tolist())
+        warn(f"{table.source}, row {rows}: a row of totals is no segment, and is left out.")
+    return replace(table, frame=table.frame[~totals])
 
 
 def _dated(table: Table) -> dict[str, np.ndarray]:

@@ -11,10 +11,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from railrisk.records._documents import Checked, read_toml
+from railrisk.records._federal_rule import FEDERAL_DAYS, FEDERAL_MGT
 
 CASE_FORMAT_VERSION = 1
-# 49 CFR 213.237(c): the longest gap between internal tests on Class 4 and 5 track.
-FEDERAL_DAYS, FEDERAL_MGT = 370.0, 30.0
 
 
 def _not_a_switch(value: object) -> object:

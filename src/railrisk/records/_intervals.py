@@ -7,7 +7,7 @@ import pandas as pd
 
 from railrisk.records._columns import MAX_ANNUAL_MGT, completed, length_mi, segment_names
 from railrisk.records._reader import Source, read_table
-from railrisk.records._table import PLACEHOLDERS, YES_NO, Table
+from railrisk.records._table import PLACEHOLDERS, TOTAL, YES_NO, Table
 
 EXACT = "exact_tonnage"
 _TEXT = ("segment", "track_segment", "route", "track", "position")
@@ -16,7 +16,6 @@ _KNOWN = (
     *("year_laid", "grinding_mm_yr", "track_segment", "in_service", "route", "track", "milepost"),
     *("year", "rail_weight_lb_yd", "speed_mph", "curvature_deg", EXACT),
 )
-_TOTALS = r"(?:grand |sub)?totals?:?"
 _MOST_MGT, _MOST_DEFECTS = 100_000, 1_000_000
 
 
@@ -39,7 +38,7 @@ def read_intervals(
     table = read_table(source, _KNOWN, what="interval table", text_columns=_TEXT, **reading)
     columns = {"segment": segment_names(table), "length_mi": length_mi(table)}
     codes, names = table.distinct("segment")
-    totals = pd.Series(names, dtype=object).str.fullmatch(_TOTALS, case=False).to_numpy(bool)
+    totals = pd.Series(names, dtype=object).str.fullmatch(TOTAL, case=False).to_numpy(bool)
     table.require(~totals[codes], "segment", "marks a row of totals, not a segment. Delete it")
     for name in ("mgt_from", "mgt_to", "defects")[: 2 + counts]:
         values = columns[name] = table.required_numbers(name)

@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from railrisk._errors import some, warn
 from railrisk.records._columns import MAX_ANNUAL_MGT, completed, length_mi, segment_names
 from railrisk.records._dates import read_months
 from railrisk.records._reader import Source, read_table
 from railrisk.records._table import Table
 
-_TEXT = ("segment", "route", "track", "estimated")
+_TEXT = ("segment", "route", "track", "estimated", "inspection_segment")
 _KNOWN = (
     *("segment", "year", "length_mi", "length_km", "mgt", "service_failures", "month", "route"),
     *("milepost", "detected_defects", "tests", "rail_weight_lb_yd", "rail_age_yr", "speed_mph"),
     *("curvature_deg", "grade_pct", "geometry_defects", "grinding", "temperature_c"),
-    *("period_fraction", "neutral_temperature_c"),
+    *("period_fraction", "neutral_temperature_c", "federal_failures", "inspection_segment"),
+    *("track_class", "passenger", "hazmat"),
 )
+# These add up over a period, so a part period's are scaled to a whole one's.
+PER_PERIOD = ("mgt", "tests", "grinding", "geometry_defects", "detected_defects")
+# A spell that should have held this many defects, and holds none, is outside the record.
+TELLING_COUNT = 12
 _MAX_COUNT = 1_000_000
 
 
@@ -24,6 +33,7 @@ def read_segments(
     source: Source,
     *,
     counts: bool = True,
+    tonnage: bool = True,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -31,8 +41,9 @@ def read_segments(
     """Read and check a segment table from CSV, TSV, xlsx, xls, Parquet or a DataFrame.
 
     Rows keep their order, and the index is the row number in the file. `length_km` gains a
-    `length_mi`. With `counts=False`, `service_failures` may be absent or blank. `encoding`,
-    `decimal` and `sheet` settle what a file leaves open.
+    `length_mi`. With `counts=False`, `service_failures` may be absent or blank; otherwise a whole
+    year of blanks is left out with a warning. With `tonnage=False`, `mgt` may be absent or blank.
+    `encoding`, `decimal` and `sheet` settle what a file leaves open.
     """
     table = read_table(
         source,
@@ -43,15 +54,12 @@ def read_segments(
         decimal=decimal,
         sheet=sheet,
     )
+    if counts:
+        table = _without_blank_years(table)
     columns = _keys(table)
     columns["length_mi"] = length_mi(table)
-    columns["mgt"] = table.required_numbers("mgt")
-    table.require(columns["mgt"] >= 0, "mgt", "is negative")
-    table.require(
-        columns["mgt"] <= MAX_ANNUAL_MGT / (12 if "month" in table else 1),
-        "mgt",
-        f"is over {MAX_ANNUAL_MGT} MGT a year; give million gross tons in the row's own period",
-    )
+    if tonnage or "mgt" in table:
+        columns["mgt"] = _mgt(table, required=tonnage)
     if "period_fraction" in table:
         fraction = columns["period_fraction"] = table.required_numbers("period_fraction")
         table.require(
@@ -63,6 +71,32 @@ def read_segments(
         table.require(failures < _MAX_COUNT, "service_failures", "is too large to be a count")
         columns["service_failures"] = failures.astype(int)
     return completed(table, columns, _TEXT)
+
+
+def recorded_segments(source: Source, *, tonnage: bool = True, **reading: Any) -> pd.DataFrame:
+    """The rows that a model may be fitted to: those of the years that the records cover."""
+    rows = read_segments(source, tonnage=tonnage, **reading)
+    if silent := silent_years(rows):
+        warn(
+            f"{rows.attrs['source']}: there is not one break or defect in {some(silent)}, where "
+            "the other years suggest many. Those rows are taken to lie outside the records, and "
+            "are not fitted."
+        )
+        return rows[~rows["year"].isin(silent)]
+    return rows
+
+
+def silent_years(rows: pd.DataFrame) -> list[int]:
+    """Years at either end with no break or defect, where chance cannot explain that."""
+    events = rows["service_failures"].to_numpy(float)
+    if "detected_defects" in rows:
+        events = events + np.nan_to_num(as_table(rows).numbers("detected_defects"))
+    years = pd.DataFrame({"events": events, "mile_years": mile_years(rows)})
+    years = years.groupby(rows["year"].to_numpy()).sum()
+    seen = years[years["events"] > 0]
+    usual = (seen["events"] / seen["mile_years"]).min() * years["mile_years"]
+    outside = (years.index < seen.index.min()) | (years.index > seen.index.max())
+    return [int(year) for year in years.index[outside & (usual > TELLING_COUNT)]]
 
 
 def as_table(segments: pd.DataFrame) -> Table:
@@ -90,6 +124,40 @@ def mile_years(segments: pd.DataFrame) -> np.ndarray:
 def in_order(segments: pd.DataFrame) -> pd.DataFrame:
     """Rows by segment and time, so that no result depends on the order of a file."""
     return segments.sort_values(key_columns(segments))
+
+
+def first_rows(ordered: pd.DataFrame) -> np.ndarray:
+    """Where each segment's rows begin, in a table that is in order."""
+    return np.flatnonzero(~ordered["segment"].duplicated())
+
+
+def _without_blank_years(table: Table) -> Table:
+    """`segments` leaves the counts blank in a year that its records do not reach."""
+    blank = table.blank(table.find("service_failures"))
+    if not blank.any() or blank.all():
+        return table
+    year = table.required_numbers("year", whole=True).astype(int)
+    unrecorded = pd.Series(blank).groupby(year).transform("all").to_numpy()
+    if unrecorded.any():
+        warn(
+            f"{table.source}: service_failures is blank throughout "
+            f"{some(np.unique(year[unrecorded]).tolist())}, so those {unrecorded.sum():,} rows "
+            "are not fitted or scored."
+        )
+    return replace(table, frame=table.frame[~unrecorded])
+
+
+def _mgt(table: Table, *, required: bool) -> np.ndarray:
+    mgt = table.required_numbers("mgt") if required else table.numbers("mgt")
+    if np.isnan(mgt).any():
+        table.require(~np.isnan(mgt) | table.blank("mgt"), "mgt", "is not a number")
+    table.require(~(mgt < 0), "mgt", "is negative")
+    table.require(
+        ~(mgt > MAX_ANNUAL_MGT / (12 if "month" in table else 1)),
+        "mgt",
+        f"is over {MAX_ANNUAL_MGT} MGT a year; give million gross tons in the row's own period",
+    )
+    return mgt
 
 
 def _keys(table: Table) -> dict[str, np.ndarray]:

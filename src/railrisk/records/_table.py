@@ -15,6 +15,7 @@ from railrisk._errors import InputError, suggestion
 from railrisk.records._numbers import MISSING, marks_shown, readings, tidy
 
 PLACEHOLDERS = (999, 9999, 99999, -999, -9999)
+TOTAL = r"(?:grand |sub)?totals?:?"  # the label of a row that adds up the others
 YES_NO = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
 
 

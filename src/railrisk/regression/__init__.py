@@ -1,4 +1,4 @@
-"""The joint model, the two-stage model, count baselines and their cross-validation."""
+"""The joint model, the ABC chains, count baselines and their cross-validation."""
 
 from railrisk.regression._fit import fit
 from railrisk.regression._joint.checks import race_checks
@@ -6,6 +6,7 @@ from railrisk.regression._joint.line_risk import line_risk
 from railrisk.regression._joint.schedule import Schedule, schedule
 from railrisk.regression._joint.what_if import WhatIf, what_if
 from railrisk.regression._model import Model, load_model
+from railrisk.regression._net_effects import net_effects
 from railrisk.regression._predict import predict
 from railrisk.regression._validate import Validation, validate
 
@@ -17,6 +18,7 @@ __all__ = [
     "fit",
     "line_risk",
     "load_model",
+    "net_effects",
     "predict",
     "race_checks",
     "schedule",

@@ -1,4 +1,4 @@
-"""Fit the joint model, the two-stage model or a count baseline to a segment table."""
+"""Fit the joint model, either ABC chain or a count baseline to a segment table."""
 
 from __future__ import annotations
 
@@ -10,29 +10,41 @@ import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
 from railrisk._errors import blamed_on, require_choice, warn
-from railrisk.abc._infer import Sampler, infer, require_published_simulator
+from railrisk.abc._infer import flat_rates
+from railrisk.abc._pooled import PooledFit, fit_pooled
+from railrisk.abc._sampler import Sampler, require_published_simulator, warn_of_flat_settings
 from railrisk.fatigue._lookup import read_growth_table
 from railrisk.records._case import CaseSource, read_case
 from railrisk.records._reader import Source
-from railrisk.records._segments import in_order, mile_years, read_segments
+from railrisk.records._segments import first_rows, in_order, mile_years, recorded_segments
 from railrisk.regression._counts import fit_counts
 from railrisk.regression._joint.assumptions import warn_of_assumptions
 from railrisk.regression._joint.fitting import Mechanics, fit_joint
-from railrisk.regression._model import DEFAULT_MODEL, MODELS, Model
+from railrisk.regression._model import COUNT_MODELS, DEFAULT_MODEL, MODELS, Model
+from railrisk.regression._net_effects import effects_of, warn_of_effects
+from railrisk.regression._pooled import Pooled
 from railrisk.regression._predict import period_of, predicted_counts, warn_of_bias
 from railrisk.stats._design import standardise
-from railrisk.stats._terms import Covariates, choose_terms, term_values
+from railrisk.stats._terms import Covariates, choose_terms, segment_means, term_values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Ingredients:
-    """What fits need beside their rows: "two-stage" the `rates` from `infer` on at least those
-    segments, and "joint" the `mechanics`."""
+    """What fits need beside their rows: "two-stage" the flat prior's `rates` on at least those
+    segments, "joint" the `mechanics`, and "abc" the sampler."""
 
     terms: list[str]
     growth: pd.DataFrame
     rates: pd.DataFrame | None
     mechanics: Mechanics | None
+    sampler: Sampler
+    seed: int
+    jobs: int | None
+
+    def pooled(self, ordered: pd.DataFrame) -> PooledFit:
+        return fit_pooled(
+            ordered, self.terms, self.growth, self.sampler, seed=self.seed, jobs=self.jobs
+        )
 
 
 def fit(
@@ -50,63 +62,90 @@ def fit(
 
     "joint" races each crack's growth against the tests, under the loads and `[race]` settings of
     `case`, and is fitted to detected defects and breaks together.
-    "two-stage" (Ghofrani and others, 2019) infers each segment's crack rate with `infer`, which
-    takes `table`, `sampler`, `seed` and `jobs`, and regresses the logarithm of its posterior
-    mean on the segment's mean covariates. "poisson", "negbin" and "zinb" fit the counts.
+    "abc" infers each segment's crack rate by rejection, under a prior that the regression gives
+    and is refitted to. "two-stage" (Ghofrani and others, 2019) uses a flat prior, and regresses
+    the logarithm of the posterior means. Both take `table`, `sampler`, `seed` and `jobs`.
+    "poisson", "negbin" and "zinb" fit the counts, and need no `mgt` unless a covariate does.
     `covariates` reads like "log(mgt),rail_age_yr*curvature_deg"; None takes the published ones
     that the table has.
     """
     require_model(model)
     require_published_simulator(sampler)
-    ordered, growth = in_order(read_segments(segments)), read_growth_table(table)
-    by_segment = [np.ones(len(ordered), bool)] * (model in ("joint", "two-stage"))
+    ordered = in_order(recorded_segments(segments, tonnage=model not in COUNT_MODELS))
+    growth, sampler = read_growth_table(table), sampler or Sampler()
+    by_segment = [np.ones(len(ordered), bool)] * (model not in COUNT_MODELS)
     terms = choose_terms(ordered, covariates, by_segment)
     rates = mechanics = None
     if model == "two-stage":
-        rates = infer(ordered, table=growth, sampler=sampler, seed=seed, jobs=jobs)
+        rates = flat_rates(ordered, growth, sampler, seed=seed, jobs=jobs)
+    if model == "abc":
+        warn_of_flat_settings(sampler)
     if model == "joint":
         mechanics = Mechanics.of(read_case(case), ordered, jobs)
         if table is not None:
             warn("The joint model grows cracks as its case says. The growth table is not used.")
     elif case is not None:
         warn(f"The {model} model does not use the case.")
-    fitted = fit_ordered(model, ordered, Ingredients(terms, growth, rates, mechanics))
+    given = Ingredients(
+        terms=terms,
+        growth=growth,
+        rates=rates,
+        mechanics=mechanics,
+        sampler=sampler,
+        seed=seed,
+        jobs=jobs,
+    )
+    fitted = fit_ordered(model, ordered, given)
+    warn_of_fit(fitted, ordered)
+    return fitted
+
+
+def warn_of_fit(fitted: Model, ordered: pd.DataFrame) -> None:
     if fitted.joint:
         warn_of_assumptions(fitted.joint, ordered)
     warn_of_bias(fitted)
-    return fitted
+    warn_of_effects(effects_of(fitted, ordered))
 
 
 def require_model(name: str) -> None:
     require_choice("model", name, MODELS)
 
 
-def fit_ordered(name: str, ordered: pd.DataFrame, given: Ingredients) -> Model:
+def fit_ordered(
+    name: str, ordered: pd.DataFrame, given: Ingredients, chain: PooledFit | None = None
+) -> Model:
+    """`chain` spares "abc" a pooled fit that was already made to these rows."""
     terms = given.terms
     values, counts = term_values(ordered, terms), ordered["service_failures"].to_numpy()
-    extras: dict[str, Any]
+    extras: dict[str, Any] = {}
     with blamed_on(ordered.attrs["source"]):
         if name == "joint":
             assert given.mechanics is not None
             fitted = fit_joint(ordered, terms, given.mechanics)
-            estimates = fitted.estimates
-            errors = np.sqrt(np.diag(fitted.joint.covariance))[: len(estimates)]
+            estimates, covariance = fitted.estimates, np.array(fitted.joint.covariance)
             extras = {"joint": fitted.joint, "log_likelihood": fitted.log_likelihood}
+        elif name == "abc":
+            chain = chain or given.pooled(ordered)
+            estimates, covariance = chain.estimates, chain.covariance
+            extras = {"pooled": Pooled.of(chain, ordered), "dispersion": 1 / chain.shape}
         elif name == "two-stage":
             assert given.rates is not None
-            estimates, errors = _regress_rates(ordered, values, terms, given.rates)
-            extras = {"growth_table": given.growth[["size_mm", "mgt"]].to_dict("records")}
+            estimates, covariance = _regress_rates(ordered, values, terms, given.rates)
         else:
             design = standardise(values, terms, "rows")
             found = fit_counts(name, design, counts, mile_years(ordered))
-            estimates, errors = design.unscale(found.estimates, found.covariance)
+            estimates, covariance = design.in_own_units(found.estimates, found.covariance)
             extras = {
                 key: getattr(found, key) for key in ("dispersion", "zero_share", "log_likelihood")
             }
+    if name in ("abc", "two-stage"):
+        extras["growth_table"] = given.growth[["size_mm", "mgt"]].to_dict("records")
+    if name != "joint":
+        extras["covariance"] = covariance.tolist()
     coefficients = {
         "term": ["intercept", *terms],
         "estimate": estimates,
-        "std_error": errors,
+        "std_error": np.sqrt(np.diag(covariance))[: len(estimates)],
         "lowest": np.append(1, values.min(axis=0)),
         "highest": np.append(1, values.max(axis=0)),
     }
@@ -127,13 +166,11 @@ def fit_ordered(name: str, ordered: pd.DataFrame, given: Ingredients) -> Model:
 def _regress_rates(
     ordered: pd.DataFrame, values: np.ndarray, terms: list[str], rates: pd.DataFrame
 ) -> tuple[np.ndarray, np.ndarray]:
-    starts = np.flatnonzero(~ordered["segment"].duplicated())
-    means = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))[:, None]
-    design = standardise(means, terms, "segments")
-    rates = rates.set_index("segment").loc[ordered["segment"].iloc[starts]]
+    design = standardise(segment_means(ordered, values), terms, "segments")
+    rates = rates.set_index("segment").loc[ordered["segment"].iloc[first_rows(ordered)]]
     if empty := rates["rate_mean"].isna().sum():
         # These are the worst segments, so leaving them out would flatter the network.
         warn(f"{empty:,} segments have no accepted draw; the regression uses their exact mean.")
     log_rates = np.log(rates["rate_mean"].fillna(rates["exact_mean"]).to_numpy())
     line = OLS(log_rates, design.matrix).fit()
-    return design.unscale(line.params, line.cov_params())
+    return design.in_own_units(line.params, line.cov_params())

@@ -12,10 +12,12 @@ from scipy import stats
 
 from railrisk.records._documents import Checked, Stored
 from railrisk.regression._joint.stored import Joint
+from railrisk.regression._pooled import Pooled
 from railrisk.stats._terms import MAX_TERMS, factors_of
 
-MODEL_FORMAT_VERSION = 2
-MODELS = ("joint", "two-stage", "negbin", "poisson", "zinb")
+MODEL_FORMAT_VERSION = 3
+MODELS = ("joint", "two-stage", "negbin", "poisson", "zinb", "abc")
+COUNT_MODELS = ("negbin", "poisson", "zinb")
 DEFAULT_MODEL = "joint"
 MOST_LOG_RATE = 20.0
 TOO_HIGH = "gets an impossible rate: check this row's covariates and their units"
@@ -39,14 +41,16 @@ class GrowthRow(Checked):
 class Model(Stored):
     """What `fit` returns and `predict` takes. The terms give a log rate per mile-year.
 
-    That rate is of cracks for "joint" and "two-stage", and of failures otherwise. A "zinb" row has
-    no failures with probability `zero_share`, and that rate otherwise.
+    That rate is of cracks for "joint", "abc" and "two-stage", and of breaks otherwise. A "zinb" row
+    has no breaks with probability `zero_share`, and that rate otherwise. For "abc", `dispersion`
+    is the variance of the segments' effects. `covariance` is that of the terms; a joint model
+    keeps its own.
     """
 
     FILE = "model.json from 'railrisk fit'"
     format: Literal["railrisk-model"] = "railrisk-model"
     format_version: int = MODEL_FORMAT_VERSION
-    model: Literal["joint", "two-stage", "negbin", "poisson", "zinb"]
+    model: Literal["joint", "abc", "two-stage", "negbin", "poisson", "zinb"]
     period: Literal["year", "month"]
     terms: tuple[Term, ...] = Field(min_length=1, max_length=MAX_TERMS + 1)
     dispersion: float = Field(default=0.0, ge=0)
@@ -56,6 +60,8 @@ class Model(Stored):
     observed_failures: int = Field(ge=0)
     fitted_failures: float = Field(ge=0)
     joint: Joint | None = None
+    pooled: Pooled | None = None
+    covariance: tuple[tuple[float, ...], ...] = Field(default=(), repr=False)
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -64,8 +70,14 @@ class Model(Stored):
         for term in self.terms[1:]:
             factors_of(term.term)
         sizes = [row.size_mm for row in self.growth_table]
-        if self.model == "two-stage" and (len(sizes) < 2 or sizes != sorted(set(sizes))):
-            raise ValueError("a two-stage model needs its growth table, in order of size")
+        if self.model in ("abc", "two-stage") and (len(sizes) < 2 or sizes != sorted(set(sizes))):
+            raise ValueError(f"the {self.model} model needs its growth table, in order of size")
+        if (self.model == "abc") != (self.pooled is not None):
+            raise ValueError("an abc model, and no other, has the key 'pooled'")
+        if self.covariance and {len(self.covariance), *map(len, self.covariance)} != {
+            len(self.terms)
+        }:
+            raise ValueError("the covariance needs a row and a column for each term")
         if (self.model == "joint") != (self.joint is not None):
             raise ValueError("a joint model, and no other, has the key 'joint'")
         if joint := self.joint:
@@ -76,6 +88,18 @@ class Model(Stored):
             if {share.term for share in joint.share_terms} - {term.term for term in self.terms}:
                 raise ValueError("every share term must be one of the terms")
         return self
+
+    @property
+    def rate_of(self) -> str:
+        """What the terms give the rate of: "cracks" or "breaks"."""
+        return "breaks" if self.model in COUNT_MODELS else "cracks"
+
+    def term_covariance(self) -> np.ndarray:
+        """Of the coefficients. A file from before version 3 gives only its diagonal."""
+        stored = self.joint.covariance if self.joint else self.covariance
+        if not stored:
+            return np.diag([term.std_error**2 for term in self.terms])
+        return np.array(stored)[: len(self.terms), : len(self.terms)]
 
     @property
     def coefficients(self) -> pd.DataFrame:

@@ -8,14 +8,21 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk._errors import InputError, some, warn
 from railrisk._parallel import map_tasks
 from railrisk._seeds import stream
-from railrisk.abc._infer import Sampler, infer, require_published_simulator
+from railrisk.abc._infer import flat_rates
+from railrisk.abc._sampler import Sampler, require_published_simulator
 from railrisk.fatigue._lookup import read_growth_table
 from railrisk.records._case import CaseSource, read_case
 from railrisk.records._reader import Source
-from railrisk.records._segments import in_order, mile_years, read_segments
+from railrisk.records._segments import (
+    in_order,
+    mile_years,
+    read_segments,
+    recorded_segments,
+    silent_years,
+)
 from railrisk.regression._fit import Ingredients, fit_ordered
 from railrisk.regression._joint.fitting import Mechanics
 from railrisk.regression._model import MODELS
@@ -59,20 +66,33 @@ def validate(
     options are those of `fit`.
     """
     require_published_simulator(sampler)
-    ordered, growth = in_order(read_segments(segments)), read_growth_table(table)
+    ordered = in_order((read_segments if holdout_from else recorded_segments)(segments))
+    growth, sampler = read_growth_table(table), sampler or Sampler()
     if holdout_from is not None and folds is not None:
         raise InputError("Give --folds or --holdout-from, not both.")
     if holdout_from is None:
         fold = segment_folds(ordered, DEFAULT_FOLDS if folds is None else folds, seed)
         known = ordered
     else:
+        if silent := silent_years(ordered):
+            warn(
+                f"There is not one break or defect in {some(silent)}. If the records do not reach "
+                "that far, remove those rows: the scores are wrong with them."
+            )
         fold = future_fold(ordered, holdout_from)
         known = ordered[fold == 0]
     terms = choose_terms(ordered, covariates, training_rows(fold))
-    mechanics = Mechanics.of(read_case(case), ordered, jobs)
-    # A segment's posterior rests on its own rows alone, so one pass serves all the folds.
-    rates = infer(known, table=growth, sampler=sampler, seed=seed, jobs=jobs)
-    return compare(ordered, fold, Ingredients(terms, growth, rates, mechanics), seed, jobs)
+    given = Ingredients(
+        terms=terms,
+        growth=growth,
+        mechanics=Mechanics.of(read_case(case), ordered, jobs),
+        # Under the flat prior a segment's posterior is its own, so one pass serves all the folds.
+        rates=flat_rates(known, growth, sampler, seed=seed, jobs=jobs),
+        sampler=sampler,
+        seed=seed,
+        jobs=jobs,
+    )
+    return compare(ordered, fold, given)
 
 
 def verdict(validation: Validation) -> str:
@@ -111,15 +131,10 @@ def training_rows(fold: np.ndarray) -> list[np.ndarray]:
     return [fold != number for number in range(1, fold.max() + 1)]
 
 
-def compare(
-    ordered: pd.DataFrame,
-    fold: np.ndarray,
-    given: Ingredients,
-    seed: int,
-    jobs: int | None,
-) -> Validation:
+def compare(ordered: pd.DataFrame, fold: np.ndarray, given: Ingredients) -> Validation:
+    seed, jobs = given.seed, given.jobs
     if given.mechanics and fold.max() > 1:  # the folds take the cores
-        given = replace(given, mechanics=replace(given.mechanics, jobs=1))
+        given = replace(given, mechanics=replace(given.mechanics, jobs=1), jobs=1)
     work = partial(_held_out, ordered=ordered, fold=fold, given=given)
     parts = map_tasks(work, range(1, fold.max() + 1), jobs=jobs, label="Validating")
     predictions = {name: pd.concat(p[name] for p in parts).sort_index() for name in MODELS}

@@ -7,16 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from railrisk._assumed import Assumed
 from railrisk._errors import InputError, warn
-
-
-class ExampleCost(float):
-    """A default cost. Its type tells it from the same number given by a user."""
-
 
 # The bundle is read at these levels, and each reading stands for this share of it.
 LEVELS, WEIGHTS = (0.1, 0.5, 0.9), (0.2, 0.6, 0.2)
-FAILURE_COST, REPAIR_COST, HORIZON_MGT = ExampleCost(1_000_000), ExampleCost(20_000), 300.0
+FAILURE_COST, REPAIR_COST, HORIZON_MGT = Assumed(1_000_000), Assumed(20_000), 300.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +55,7 @@ def repair_or_wait(
 def example_costs(failure_cost: float, repair_cost: float) -> dict[str, float]:
     """The costs that were left at their defaults, by name."""
     costs = {"failure_cost": failure_cost, "repair_cost": repair_cost}
-    return {name: cost for name, cost in costs.items() if isinstance(cost, ExampleCost)}
+    return {name: cost for name, cost in costs.items() if isinstance(cost, Assumed)}
 
 
 def require_costs(*costs: float) -> None:

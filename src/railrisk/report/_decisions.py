@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from railrisk.regression._joint.schedule import Schedule, verdict
+from railrisk.regression._joint.schedule import Schedule, names_of, verdict
 from railrisk.regression._joint.what_if import WhatIf
 from railrisk.report._page import COLOURS, GREY, Picture, Section, drawing, intervals, listing
 
@@ -17,15 +17,17 @@ _CHANGE_HEADS = {
     "note": "Note",
 }
 _LINE_HEADS = {
-    "line": "Line",
+    "name": "Inspection segment",
     "length_mi": "Miles",
-    "per_mile_year_now": "Rate now",
+    "counted_per_mile_year_now": "Rate now",
+    "target": "Target",
+    "p_exceed_now": "Chance of failing the rule",
+    "years_over": "Years over",
     "days_now": "Days now",
-    "target_days": "Days for the target",
-    "cautious_days": "Cautious days",
     "limit_days": "Days allowed",
+    "target_days": "Days for the target",
+    "interval_days": "Longest interval",
     "set_by": "Set by",
-    "least_per_mile_year": "Rate with weekly tests",
 }
 _RUN_HEADS = {
     "line": "Line",
@@ -33,6 +35,9 @@ _RUN_HEADS = {
     "milepost_to": "To",
     "tests_now": "Tests a year now",
     "tests": "Planned",
+    "interval_days": "Days apart",
+    "interval_mgt": "Most MGT apart",
+    "set_by": "Set by",
     "failures_now": "Breaks now",
     "failures": "Breaks as planned",
 }
@@ -46,39 +51,49 @@ def what_if_section(found: WhatIf) -> Section:
         intervals(axes, names, changes["change_pct"], changes["lower_pct"], changes["upper_pct"])
         axes.set_xlabel("Change in breaks, %")
     text = (
-        f"The model expects {changes['failures_now'][0]:,.1f} breaks a year now. Answers from "
-        "mechanics rerun the race between growth and tests. They rest on an assumed growth law and "
-        "chance of detection, whose error the intervals leave out. Answers from association move a "
-        "covariate: they tell how such track differs in the records, and may not be causes."
+        f"The model expects {changes['failures_now'][0]:,.1f} breaks a year with no change. "
+        "Answers from mechanics rerun the race between growth and tests. They rest on an assumed "
+        "growth law and chance of detection, whose error the intervals leave out. Answers from "
+        "association move a covariate: they tell how such track differs in the records, and may "
+        "not be causes."
     )
     table = listing("Once each change has settled in.", changes.round(1), _CHANGE_HEADS)
     return Section("What if", [text, picture, table])
 
 
-def schedule_sections(found: Schedule, target: float) -> list[Section]:
+def schedule_sections(found: Schedule) -> list[Section]:
     lines, runs = found.lines, found.runs
     counts = lines["set_by"].value_counts()
     text = (
-        f"The longest even interval that keeps each line's expected breaks under {target:g} per "
-        f"mile-year. The target sets it on {counts.get('target', 0):,} of {len(lines):,} lines, "
-        "and "
-        f"the limit on time or tonnage on {counts.get('limit', 0):,}. On "
-        f"{counts.get('unreachable', 0):,}, no testing is enough, because of cracks that tests "
-        "cannot find. The cautious interval keeps the line's true rate under the target with a "
-        "chance of 95%. Intervals stop at four years."
+        "The longest even interval that obeys 49 CFR 213.237, and keeps the breaks that it counts "
+        f"under the target, per mile-year. Of {len(lines):,} inspection segments, the limit on "
+        f"days or tonnage sets it on {counts.get('limit', 0):,}, the target on "
+        f"{counts.get('target', 0):,}, and the 10 MGT rule on {counts.get('10 MGT rule', 0):,}. On "
+        f"{counts.get('unreachable', 0):,}, even weekly tests would not reach the target. An "
+        "expected rate just under the target still fails the rule in nearly half of years; "
+        "cautious_days in schedule.csv leaves a margin. Intervals stop at four years."
     )
     picture = Picture(
         "Each run of track: its rate of breaks today, and its tests today and as planned."
     )
     with drawing(picture, 3.4, (1,)) as (axes,):
         rate = runs["failures_now"] / runs["length_mi"]
-        axes.scatter(rate, runs["tests_now"], 14, GREY, "x", linewidths=0.8, label="Today")
+        axes.scatter(
+            rate,
+            runs["tests_now"],
+            14,
+            GREY,
+            "x",
+            linewidths=0.8,
+            label="Assumed now" if found.tests_assumed else "Now",
+        )
         axes.scatter(rate, runs["tests"], 16, COLOURS[0], label="Planned")
         axes.set(xlabel="Breaks per mile-year today", ylabel="Tests a year", ylim=(0, None))
         axes.legend()
     gains = runs.loc[(runs["failures_now"] - runs["failures"]).nlargest(15).index]
+    highest = lines.nlargest(20, "counted_per_mile_year_now").round({"p_exceed_now": 3})
     worst = listing(
-        "The lines with the highest rates.", lines.nlargest(20, "per_mile_year_now"), _LINE_HEADS
+        "Those with the highest rates.", highest.assign(name=names_of(highest)), _LINE_HEADS
     )
     return [
         Section("Longest intervals", [text, worst]),

@@ -97,10 +97,10 @@ def race_section(forecast: Forecast, checks: pd.DataFrame) -> Section:
 def lines_section(risk: pd.DataFrame, limit: float) -> Section:
     latest = risk.groupby("line").tail(1)
     text = (
-        f"In its latest year, the chance that each line has over {limit:g} breaks per mile. Of "
-        f"{len(latest):,} lines, {latest['p_exceed'].sum():.1f} are expected to. 49 CFR 213.237 "
-        "counts only breaks from fissures, detail fractures and vertical split heads, and excuses "
-        "a single one. If the table counts every break, these chances are too high for that rule."
+        f"The chance that each line has over {limit:g} breaks per mile in {latest['year'].max()}. "
+        f"Of {len(latest):,} lines, {latest['p_exceed'].sum():.1f} are expected to. Every break "
+        "counts here, and a single one is excused. 49 CFR 213.237 counts only some kinds: "
+        "schedule gives the chance for those."
     )
     shown = latest.nlargest(15, "p_exceed").round({"p_exceed": 3})
     return Section("Lines", [text, listing("The lines most at risk.", shown, _LINE_HEADS)])

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
-from railrisk._units import Z_90
-from railrisk.records._segments import in_order
 from railrisk.regression._model import Model
-from railrisk.regression._predict import worst_segments
+from railrisk.regression._predict import outlook_text, worst_segments
 from railrisk.regression._scores import BASELINE
 from railrisk.regression._validate import Validation, verdict
 from railrisk.report._page import Block, Picture, Section, drawing, intervals, listing
@@ -25,56 +22,67 @@ _SCORE_HEADS = {
 }
 _WORST_HEADS = {
     "segment": "Segment",
-    "per_mile_year": "Predicted per mile-year",
+    "route": "Line",
+    "track": "Track",
+    "milepost": "Milepost",
+    "length_mi": "Miles",
+    "per_mile_year": "Breaks per mile-year",
     "expected_failures": "Expected breaks",
-    "observed": "Observed breaks",
-    "beside": "Per mile-year in predictions.csv",
-    "mile_years": "Mile-years",
+    "upper": "95% bound",
+    "recent_defects": "Defects in the last two years",
     "annual_mgt": "MGT a year",
+    "rail_age_yr": "Rail's age",
+}
+_EFFECT_HEADS = {
+    "covariate": "Covariate",
+    "low": "Low",
+    "high": "High",
+    "change_pct": "Change in breaks, %",
+    "lower_pct": "5%",
+    "upper_pct": "95%",
+    "sense": "Direction",
+    "note": "Note",
 }
 
 
-def coefficients_section(model: Model) -> Section:
-    subject = "cracks" if model.model in ("joint", "two-stage") else "failures"
+def coefficients_section(model: Model, effects: pd.DataFrame) -> Section:
     text = (
-        f"The {model.model} model gives the logarithm of {subject} per mile-year. On the rows it "
-        f"was fitted to, it expects {model.fitted_failures:,.0f} breaks, against "
-        f"{model.observed_failures:,} observed. "
+        f"On the rows it was fitted to, the {model.model} model expects "
+        f"{model.fitted_failures:,.0f} breaks, against {model.observed_failures:,} observed. "
     )
-    if model.model in ("negbin", "zinb"):
+    if model.model in ("abc", "negbin", "zinb"):
         text += f"Its dispersion is {model.dispersion:.3g}. "
     if model.model == "zinb":
         text += f"Its share of excess zeros is {model.zero_share:.3g}. "
-    text += "Coefficients are associations, not causes"
-    text += "." if model.joint else ", and their errors assume independent rows."
-    coefficients = model.coefficients
-    blocks: list[Block] = [text, listing("In each covariate's own units.", coefficients)]
-    if terms := model.terms[1:]:
+    text += "Effects are associations, not causes"
+    text += "." if model.joint or model.pooled else ", and their errors assume independent rows."
+    blocks: list[Block] = [text]
+    if len(effects):
         picture = Picture(
-            "Change in the log rate from each covariate's lowest value to its highest, with 90% "
+            "The net change in breaks from each covariate's 10th percentile to its 90th, with 90% "
             "intervals."
         )
-        with drawing(picture, 1 + 0.28 * len(terms), (1,)) as (axes,):
-            span = np.array([t.highest - t.lowest for t in terms])
-            effects, reach = span * [
-                [t.estimate for t in terms],
-                [Z_90 * t.std_error for t in terms],
-            ]
-            intervals(axes, [t.term for t in terms], effects, effects - reach, effects + reach)
-            axes.set_xlabel("Change in log rate")
-        blocks.append(picture)
-    return Section("Coefficients", blocks)
+        with drawing(picture, 1 + 0.28 * len(effects), (1,)) as (axes,):
+            changes = (effects[f"{name}_pct"] for name in ("change", "lower", "upper"))
+            intervals(axes, effects["covariate"].tolist(), *changes)
+            axes.set_xlabel("Change in breaks, %")
+        rounded = effects.round(dict.fromkeys(effects.filter(like="_pct"), 0))
+        blocks += [picture, listing("Net effects on breaks.", rounded, _EFFECT_HEADS)]
+    caption = f"Coefficients of ln({model.rate_of} per mile-year), in each covariate's own units."
+    if model.rate_of == "cracks":
+        caption += " A covariate may also change the share of cracks that break."
+    return Section("What goes with breaks", [*blocks, listing(caption, model.coefficients)])
 
 
 def comparison_section(title: str, validation: Validation) -> Section:
-    scores = validation.scores
+    scores = validation.scores.sort_values("log_score", kind="stable")
     picture = Picture(
         "Each model's score minus the negative binomial's, with 90% intervals from resampling "
         "segments. Left of zero is better, except for the share of breaks in the worst tenth."
     )
     others = scores[scores["model"] != BASELINE]
     shown = ("log_score", "deviance", "mae", "top_decile_share")
-    with drawing(picture, 2.1, [1] * len(shown)) as panels:
+    with drawing(picture, 2.3, [1] * len(shown)) as panels:
         for axes, score in zip(panels, shown, strict=True):
             low, high = others[f"{score}_diff_lower"], others[f"{score}_diff_upper"]
             intervals(axes, others["model"].tolist(), others[f"{score}_diff"], low, high)
@@ -99,28 +107,17 @@ def comparison_section(title: str, validation: Validation) -> Section:
 
 
 def worst_section(
-    model: Model,
-    segments: pd.DataFrame,
-    predictions: pd.DataFrame,
-    validation: Validation | None = None,
+    model: Model, predictions: pd.DataFrame, recent: pd.DataFrame | None, winner: str | None
 ) -> Section:
-    name: str = model.model
-    beside = None
-    if validation is not None and name not in ("joint", validation.winner):
-        # A model that lost may rank the segments badly, so the winner ranks them. Folds hide
-        # a segment's own record, which is the joint model's strength, so it keeps its ranking.
-        name, beside = validation.winner, worst_segments(segments, predictions, len(segments))
-        segments = in_order(segments)
-        predictions = validation.predictions.query("model == @name").reset_index(drop=True)
-    worst = worst_segments(segments, predictions, 15)
-    text = f"The segments with the highest rate under the {name} model, over all their rows."
-    if beside is not None:
-        worst["beside"] = worst["segment"].map(beside.set_index("segment")["per_mile_year"])
-        text += (
-            " That model scored best in cross-validation, and these are its held-out predictions. "
-            f"predictions.csv has those of the {model.model} model."
-        )
-    return Section("Worst segments", [text, listing("Service failures.", worst, _WORST_HEADS)])
+    worst = worst_segments(predictions, 15)
+    text = f"{outlook_text(predictions)} This is the forecast of the {model.model} model."
+    if winner not in (None, model.model):
+        text += f" The {winner} model scored better on held-out rows: see --model."
+    table = worst if recent is None else worst.merge(recent, "left", "segment")
+    return Section(
+        f"Breaks in {predictions['year'].max()}",
+        [text, listing("The worst segments.", table, _WORST_HEADS)],
+    )
 
 
 def _difference_text(scores: pd.DataFrame, score: str) -> list[str]:

@@ -110,7 +110,12 @@ def intervals(axes: Any, names: Sequence[str], middle: Any, lower: Any, upper: A
 
 
 def render(
-    title: str, sections: Sequence[Section], warnings: Sequence[str], *, synthetic: bool
+    title: str,
+    sections: Sequence[Section],
+    warnings: Sequence[str],
+    earlier_warnings: Sequence[str],
+    *,
+    synthetic: bool,
 ) -> str:
     environment = Environment(loader=PackageLoader("railrisk.report", "."), autoescape=True)
     script = resources.files(__package__).joinpath("sort.js").read_text(encoding="utf-8")
@@ -122,6 +127,7 @@ def render(
         title=title,
         sections=sections,
         warnings=warnings,
+        earlier_warnings=earlier_warnings,
         synthetic=synthetic,
         version=__version__,
     )

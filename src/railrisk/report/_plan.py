@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Patch
 
-from railrisk.planning._plan import Plan, verdict
+from railrisk.planning._headline import headline
+from railrisk.planning._options import HORIZON_YEARS
+from railrisk.planning._plan import Plan
 from railrisk.report._page import COLOURS, Block, Picture, Section, drawing, listing
 
 _MOST_LINES, _MOST_ROWS = 4, 25
@@ -29,17 +31,27 @@ _JOB_HEADS = {
     "cost": "Cost",
     "breaks_avoided": "Breaks avoided",
     "cost_avoided": "Cost avoided",
+    "charges_avoided": "Charges avoided",
+}
+_YEAR_HEADS = {
+    "year": "Year",
+    "budget": "Budget",
+    "cost": "Spent",
+    "replaced_mi": "Miles replaced",
+    "ground_mi": "Miles ground deeper",
+    "tested_mi": "Miles tested twice as often",
+    "breaks_avoided": "Breaks avoided in the year",
 }
 _SEGMENT_HEADS = {
     "segment": "Segment",
     "action": "Action",
+    "programme_year": "From year",
+    "reason": "Reason",
     "governs": "Governs",
     "breaks_per_mile_year": "Breaks per mile-year",
     "defect_years": "Years to defect threshold",
     "wear_years": "Years to wear limit",
     "p_red": "Chance of a red tag",
-    "programme": "Programme",
-    "programme_year": "In year",
 }
 _POLICY_HEADS = {
     "policy": "Policy",
@@ -51,6 +63,8 @@ _POLICY_HEADS = {
     "cost_avoided": "Cost avoided",
     "cost_lower": "5%",
     "cost_upper": "95%",
+    "charges_avoided": "Charges avoided",
+    "observed_breaks": "Breaks seen later on the rail",
 }
 
 
@@ -58,11 +72,17 @@ def plan_sections(found: Plan) -> list[Section]:
     rows = found.segments
     rows = rows.assign(
         due=rows[["defect_years", "wear_years"]].min(axis=1).fillna(np.inf),
-        needs=rows["action"] != "leave",
+        needs=(rows["action"] != "leave") | (rows["overdue"] == 1),
     )
     blocks: list[Block] = [
-        verdict(found),
-        listing("New rail counts for up to 15 years from now.", found.comparison, _POLICY_HEADS),
+        *headline(found),
+        listing(f"Each year, in {found.currency}.", found.spending.round(1), _YEAR_HEADS),
+        listing(
+            f"Within {HORIZON_YEARS} years, in {found.currency}. The policies differ only in which "
+            "rail they replace. Cost avoided is that of breaks and defects alone.",
+            found.comparison.round(1),
+            _POLICY_HEADS,
+        ),
     ]
     lines = list(rows.dropna(subset="milepost").groupby(["route", "track"]))
     lines.sort(key=lambda line: -line[1]["length_mi"][line[1]["needs"]].sum())
@@ -73,7 +93,9 @@ def plan_sections(found: Plan) -> list[Section]:
         ["needs", "due", "breaks_per_mile_year", "p_red"], ascending=[False, True, False, False]
     )
     jobs = (
-        found.programme.nlargest(_MOST_ROWS, "cost_avoided").sort_values("year", kind="stable")
+        found.programme.round({"breaks_avoided": 2, "length_mi": 2})
+        .nlargest(_MOST_ROWS, "cost")
+        .sort_values("year", kind="stable")
         if len(found.programme)
         else None
     )
@@ -81,7 +103,8 @@ def plan_sections(found: Plan) -> list[Section]:
         "No work pays for itself within the budget."
         if jobs is None
         else listing(
-            f"The largest of {len(found.programme):,} jobs. Click a heading to sort.",
+            f"The largest of {len(found.programme):,} jobs. Tests and grinding have a row a year. "
+            "Click a heading to sort.",
             jobs,
             _JOB_HEADS,
         ),
@@ -112,7 +135,7 @@ def _strip(name: str, rows: pd.DataFrame, found: Plan) -> Picture:
             [now, soon, later, calm],
             "none",
         ),
-        "Programme": rows["programme"].map(_WORK).fillna(calm).to_numpy(),
+        "Programme": rows["action"].map(_WORK).fillna(calm).to_numpy(),
     }
     picture = Picture(
         f"{name or 'The line'}: when each limit is reached, and the work chosen. Breaks are dark "

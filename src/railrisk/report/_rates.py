@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from railrisk.abc._exact import exact_density
-from railrisk.abc._infer import Sampler, highest_rates, histories, sample_rate
+from railrisk.abc._infer import highest_rates, histories, sample_rate
+from railrisk.abc._sampler import Sampler
 from railrisk.records._case import Case
 from railrisk.records._segments import in_order
-from railrisk.report._page import COLOURS, Picture, Section, drawing, listing
+from railrisk.report._page import COLOURS, GREY, Picture, Section, drawing, listing, log_axis
 
+_MOST_POINTS = 10_000
 _HEADS = {
     "segment": "Segment",
     "service_failures": "Breaks",
@@ -23,7 +25,46 @@ _HEADS = {
 }
 
 
-def rates_section(
+def pooled_section(rates: pd.DataFrame) -> Section:
+    picture = Picture(
+        "Left: each segment's rate before and after its own record is read. Right: the mean of "
+        "its accepted draws against that of the exact posterior."
+    )
+    shown = rates.iloc[:: len(rates) // _MOST_POINTS + 1]
+    with drawing(picture, 3.6, (1, 1)) as (update, check):
+        for breaks, colour in enumerate(COLOURS[:4]):
+            own = shown[shown["service_failures"].clip(upper=3) == breaks]
+            label = ("No break", "1 break", "2 breaks", "3 or more")[breaks]
+            update.scatter(
+                own["prior_mean"], own["rate_mean"], 6, colour, label=label, linewidths=0
+            )
+        check.scatter(shown["exact_mean"], shown["rate_mean"], 6, COLOURS[0], linewidths=0)
+        for axes, label in ((update, "Prior mean, from the regression"), (check, "Exact mean")):
+            axes.set(xlabel=label, ylabel="Cracks per mile-year, by ABC")
+            log_axis(axes, "xy")
+            ends = axes.get_xlim()
+            axes.plot(ends, ends, color=GREY, linewidth=0.8, scalex=False, scaley=False)
+        update.legend(markerscale=2.5, loc="upper left", bbox_to_anchor=(1, 1))
+    return Section(
+        "Crack rates by ABC",
+        [
+            f"For each of {len(rates):,} segments, rates were drawn from a gamma prior, run "
+            "through the crack-growth table, and kept if the simulated breaks matched the record. "
+            "A log-linear regression gave that prior, and was refitted to the kept draws until it "
+            f"settled. The last round kept {rates['accepted'].sum():,} of "
+            f"{rates['simulations'].sum():,} draws. The rates imply "
+            f"{rates['rate_mean'] @ rates['exposure_mi_yr']:,.0f} breaks, and "
+            f"{rates['service_failures'].sum():,} were recorded. They count only the cracks that "
+            "go on to break, and not those that a test removes.",
+            picture,
+            listing(
+                "The highest rates, in cracks per mile-year.", highest_rates(rates, 10), _HEADS
+            ),
+        ],
+    )
+
+
+def flat_section(
     segments: pd.DataFrame,
     rates: pd.DataFrame,
     sampler: Sampler,
@@ -54,14 +95,14 @@ def rates_section(
         everyone.hist(rates["rate_mean"].dropna(), 50, color=COLOURS[0])
         everyone.set(xlabel="Posterior mean, cracks per mile-year", ylabel="Segments")
     return Section(
-        "Crack rates",
+        "Crack rates under the published flat prior",
         [
             f"For each of {len(rates):,} segments, rates were drawn from a flat prior of 0 to "
             f"{sampler.prior_max:g} cracks per mile-year, and kept if the simulated count matched "
             f"the record. {rates['simulations'].sum():,} simulations gave "
             f"{rates['accepted'].sum():,} accepted draws. Segments flagged: "
             f"{(rates['flag'] != '').sum():,}. With few breaks, the prior keeps a mean well above "
-            "the observed rate.",
+            "the observed rate. The pooled prior (infer --prior pooled, or --model abc) does not.",
             picture,
             listing(
                 "The highest rates, in cracks per mile-year.", highest_rates(rates, 10), _HEADS

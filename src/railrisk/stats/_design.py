@@ -20,12 +20,18 @@ class Design:
     matrix: np.ndarray
     to_own_units: np.ndarray
 
+    def in_own_units(
+        self, estimates: np.ndarray, covariance: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        back = self.to_own_units
+        return back @ estimates, back @ covariance @ back.T
+
     def unscale(
         self, estimates: np.ndarray, covariance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Estimates and standard errors in the terms' own units."""
-        back = self.to_own_units
-        return back @ estimates, np.sqrt(np.diag(back @ covariance @ back.T))
+        estimates, covariance = self.in_own_units(estimates, covariance)
+        return estimates, np.sqrt(np.diag(covariance))
 
 
 def standardise(values: np.ndarray, terms: Sequence[str], unit: str) -> Design:

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError, warn
-from railrisk.records._segments import as_table, period_fraction
+from railrisk.records._segments import PER_PERIOD, as_table, first_rows, period_fraction
 from railrisk.records._table import PLACEHOLDERS, Table, squash
+from railrisk.stats._design import require_finite_estimates, standardise
 
 Covariates = str | Sequence[str] | None
 MAX_TERMS = 100
-# These add up over a period, so a part period's are scaled to a whole one's.
-_PER_PERIOD = ("mgt", "tests", "grinding", "geometry_defects", "detected_defects")
 _NEVER_LARGE = (
-    *_PER_PERIOD[1:4],
+    *PER_PERIOD[1:4],
     "rail_weight_lb_yd",
     "rail_age_yr",
     "speed_mph",
@@ -71,7 +70,7 @@ def choose_terms(
 
 
 def uses(terms: Sequence[str], column: str) -> bool:
-    return any(squash(name) == squash(column) for term in terms for name in _columns_of(term))
+    return any(squash(name) == squash(column) for term in terms for name in columns_of(term))
 
 
 def term_values(segments: pd.DataFrame, terms: Sequence[str]) -> np.ndarray:
@@ -85,6 +84,12 @@ def term_values(segments: pd.DataFrame, terms: Sequence[str]) -> np.ndarray:
     return values
 
 
+def segment_means(ordered: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+    """Each segment's mean of the `values` of a table that is in order."""
+    starts = first_rows(ordered)
+    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))[:, None]
+
+
 def _column(table: Table, name: str, term: str, logged: bool) -> np.ndarray:
     column = table.find(name)
     values = table.numbers(column)
@@ -95,10 +100,10 @@ def _column(table: Table, name: str, term: str, logged: bool) -> np.ndarray:
         table.require(~np.isin(values, PLACEHOLDERS), column, f"looks like a placeholder; {cure}")
     if logged:
         table.require(values > 0, column, f"is not positive, which '{term}' needs; {cure}")
-    return values / period_fraction(table.frame) if column in _PER_PERIOD else values
+    return values / period_fraction(table.frame) if column in PER_PERIOD else values
 
 
-def _columns_of(term: str) -> list[str]:
+def columns_of(term: str) -> list[str]:
     return [name for _, names in factors_of(term) for name in names]
 
 
@@ -106,7 +111,7 @@ def _usual_terms(segments: pd.DataFrame, regressed_on: Sequence[np.ndarray]) -> 
     segment = pd.factorize(segments["segment"])[0]
 
     def varies(term: str) -> bool:
-        if not all(segments[name].notna().any() for name in _columns_of(term)):
+        if not all(segments[name].notna().any() for name in columns_of(term)):
             return False
         values = pd.Series(term_values(segments, [term])[:, 0])
         between = [values[rows].groupby(segment[rows]).mean().std() for rows in regressed_on]
@@ -115,16 +120,38 @@ def _usual_terms(segments: pd.DataFrame, regressed_on: Sequence[np.ndarray]) -> 
     usual = list(_USUAL)
     if not ({"rail_age_yr", "curvature_deg"} <= set(segments.columns) and varies(usual[-1])):
         usual[-1] = "rail_age_yr"
-    if (segments["mgt"] == 0).any():
+    if "mgt" in segments and (segments["mgt"] == 0).any():
         usual[0] = "mgt"
         warn("Some rows carry no traffic, so the covariate is mgt and not log(mgt).")
-    terms = []
-    for term in (term for term in usual if set(_columns_of(term)) <= set(segments.columns)):
-        if varies(term):
-            terms.append(term)
+    present = [term for term in usual if set(columns_of(term)) <= set(segments.columns)]
+    varying = [term for term in present if varies(term)]
+    for term in (term for term in present if term not in varying):
+        warn(f"The covariate '{term}' is left out: it is blank, or hardly varies between segments.")
+    if not _cannot_fit(segments, varying, regressed_on):
+        return varying
+    terms: list[str] = []
+    for term in varying:
+        if cause := _cannot_fit(segments, [*terms, term], regressed_on):
+            warn(f"The default covariate '{term}' is left out. {cause}")
         else:
-            warn(
-                f"The covariate '{term}' is left out: it is blank, or hardly varies between "
-                "segments."
-            )
+            terms.append(term)
     return terms
+
+
+def _cannot_fit(
+    segments: pd.DataFrame, terms: Sequence[str], regressed_on: Sequence[np.ndarray]
+) -> str:
+    """Why these terms have no estimates, by row or by segment; or "" if they have."""
+    rows = pd.DataFrame(term_values(segments, terms)).assign(
+        count=segments["service_failures"].to_numpy()
+    )
+    segment = pd.factorize(segments["segment"])[0]
+    tables = [(rows[kept].groupby(segment[kept]).mean(), "segments") for kept in regressed_on]
+    for table, unit in [(rows, "rows"), *tables]:
+        try:
+            design = standardise(table.to_numpy()[:, :-1], terms, unit)
+            if table["count"].any():
+                require_finite_estimates(design, table["count"].to_numpy())
+        except InputError as error:
+            return f"{str(error).partition('. ')[0]}."  # the cause, without the advice
+    return ""

@@ -24,7 +24,6 @@ TRUE_COEFFICIENTS = {
     "geometry_defects": 0.08,
     "rail_age_yr*curvature_deg": 0.004,
 }
-_HIDDEN_VARIANCE = 0.4  # of a gamma factor on each segment, which no covariate explains
 _FIRST_YEAR = 2011
 _SIMULATORS = ("published", "race")
 
@@ -35,17 +34,21 @@ def network(
     years: int = 6,
     simulator: str = "published",
     table: Source | None = None,
+    dispersion: float = 0.4,
     seed: int = 0,
 ) -> pd.DataFrame:
     """A synthetic segment table, with breaks from a crack-by-crack simulator.
 
-    "published" is `abc.simulate_failures` with its growth `table`. "race" is `abc.simulate_race`,
-    and adds `route`, `milepost` and `detected_defects`, with neighbours that are alike.
-    Every segment's name begins with "synthetic", and `true_rate` is its cracks per mile-year.
+    "published" is `abc.simulate_failures` with its growth `table`, and a gamma factor on each
+    segment whose variance is `dispersion`. "race" is `abc.simulate_race`, and adds `route`,
+    `milepost` and `detected_defects`, with neighbours that are alike. Every segment's name begins
+    with "synthetic", and `true_rate` is its cracks per mile-year.
     """
     if not (segments >= 1 and years >= 1 and segments * years <= 5_000_000):
         raise InputError("A synthetic network has from 1 to 5,000,000 rows of segments × years.")
     require_choice("simulator", simulator, _SIMULATORS)
+    if not 0 < dispersion <= 100:
+        raise InputError(f"The dispersion must be above 0 and at most 100, not {dispersion}.")
     rng = stream(seed, "synthetic network")
     traffic = np.clip(rng.lognormal(np.log(20), 0.8, segments), 1, 120)
     curved = rng.random(segments) < 0.35
@@ -76,7 +79,7 @@ def network(
     if simulator == "race":
         rates, counts = raced(fixed, mgt, rates, rng)
     else:
-        rates *= rng.gamma(1 / _HIDDEN_VARIANCE, _HIDDEN_VARIANCE, segments)
+        rates *= rng.gamma(1 / dispersion, dispersion, segments)
         length = fixed["length_mi"]
         counts = {
             "service_failures": simulate_failures(

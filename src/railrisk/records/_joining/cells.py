@@ -12,7 +12,7 @@ from railrisk._errors import some, warn
 from railrisk.records._dates import day_of, read_dates, read_months, today
 from railrisk.records._joining.layouts import ColumnMap, Field
 from railrisk.records._joining.ledger import Ledger
-from railrisk.records._table import PLACEHOLDERS, Table, squash
+from railrisk.records._table import PLACEHOLDERS, YES_NO, Table, squash
 
 UNKNOWN_SIDE = "?"
 _SIDES = {"l": "L", "left": "L", "r": "R", "right": "R"} | dict.fromkeys(
@@ -25,7 +25,7 @@ _ROW_NUMBERS = re.compile(r"id|row|index|(column|unnamed)_\d+")
 def clean_text(table: Table, name: str, columns: ColumnMap) -> Any:
     codes, cells = table.distinct(name)
     if name == "track":
-        cells = np.array([_track(columns.tracks.get(squash(cell)) or cell) for cell in cells])
+        cells = np.array([track_name(columns.tracks.get(squash(cell)) or cell) for cell in cells])
     elif name == "side":
         sides = np.array([_side(columns.sides.get(squash(cell)) or cell) for cell in cells])
         if unknown := sorted(cells[sides == UNKNOWN_SIDE]):
@@ -48,9 +48,16 @@ def clean_values(
                 r"^([0-9]{2,3})[ -]?(?:#|[A-Za-z]{2}[A-Za-z/-]*)$"
             )[0]
             values = np.where(np.isnan(values), named.to_numpy(float), values)
+        if name == "track_class" and np.isnan(values).any():  # as Class 4
+            named = table.text(name).str.extract(r"(?i)^(?:fra|class|cl|[ .])+([0-9])$")[0]
+            values = np.where(np.isnan(values), named.to_numpy(float), values)
         possible = (values >= low) & (values <= high)
         if not name.startswith("milepost"):
             possible &= ~np.isin(values, PLACEHOLDERS)
+    elif spec.kind == "flag":
+        words = table.text(name).str.lower().map(YES_NO | {"x": 1}).to_numpy(float)
+        values = np.where(np.isnan(words), table.numbers(name), words)
+        possible = np.isin(values, (0, 1))
     elif spec.kind == "month":
         values = read_months(table, name)
         possible = ~np.isnan(values)
@@ -88,7 +95,7 @@ def fingerprint(table: Table) -> np.ndarray:
     return total
 
 
-def _track(typed: str) -> str:
+def track_name(typed: str) -> str:
     name = squash(re.sub(r"[.,]0+$", "", typed))
     if number := re.fullmatch(r"(?:main|mt|m|track|trk|no){0,3}([0-9]{1,9})(?:main)?", name):
         return str(int(number[1]))

@@ -25,33 +25,78 @@ def require_few_enough_rows(pieces: pd.DataFrame, periods: Periods) -> None:
 
 def count_columns(
     defects: pd.DataFrame,
-    runs: dict[str, pd.DataFrame],
-    geometry: pd.DataFrame | None,
+    federal: np.ndarray | None,
     count: int,
     periods: Periods,
+    recorded: np.ndarray,
 ) -> dict[str, Column]:
+    """Breaks and detected defects. They are blank in a period that is not `recorded`."""
     total = events.tally(defects, None, count, periods)
     broke = events.tally(defects, defects["service_failure"].to_numpy(), count, periods)
     broke = np.full(total.shape, np.nan) if np.isnan(broke).any() else broke.astype(int)
     counts = {"service_failures": broke, "detected_defects": total - broke}
     if np.isnan(broke).any():
         counts["defects"] = total
-    for kind, passes in runs.items():
-        counts[kind] = events.tally(passes, passes["share"].to_numpy(), count, periods).round(4)
+    if federal is not None:
+        counts["federal_failures"] = events.tally(defects, federal, count, periods).astype(int)
+    return {
+        name: (values if recorded.all() else np.where(recorded, values, np.nan), None)
+        for name, values in counts.items()
+    }
+
+
+def upkeep_columns(
+    runs: dict[str, pd.DataFrame],
+    geometry: pd.DataFrame | None,
+    count: int,
+    periods: Periods,
+    recorded: np.ndarray,
+) -> dict[str, Column]:
+    """Tests, grinding and geometry defects, with estimates for the years beyond their files."""
+    counts = {
+        kind: events.tally(passes, passes["share"].to_numpy(), count, periods).round(4)
+        for kind, passes in runs.items()
+    }
     if geometry is not None:
         counts["geometry_defects"] = events.tally(geometry, None, count, periods)
-    columns: dict[str, Column] = {name: (values, None) for name, values in counts.items()}
+    columns: dict[str, Column] = {}
     years = periods.starts.year.to_numpy()
-    for name in (*runs, *(["geometry_defects"] if geometry is not None else [])):
-        seen = years[counts[name].any(axis=0)]
-        if (beyond := (years < seen.min(initial=9999)) | (years > seen.max(initial=0))).any():
-            unseen = some(np.unique(years[beyond]).tolist())
-            warn(
-                f"The file behind {name} has nothing for {unseen}. It counts as 0, and is marked "
-                "estimated."
-            )
-            columns[name] = counts[name], beyond[None]
+    for name, values in counts.items():
+        seen = years[values.any(axis=0)]
+        beyond = (years < seen.min(initial=9999)) | (years > seen.max(initial=0))
+        # Track is always tested, but it may well go for years without grinding.
+        copied = beyond & (~recorded | (name == "tests")) & bool(len(seen))
+        for chosen, outcome in (
+            (copied, "is taken to be as in the nearest year"),
+            (beyond & ~copied, "counts as 0"),
+        ):
+            if chosen.any():
+                warn(
+                    f"The file behind {name} has nothing for "
+                    f"{some(np.unique(years[chosen]).tolist())}. There it {outcome}, and is marked "
+                    "estimated."
+                )
+        if copied.any():
+            values = _copied(values, copied, ~beyond, periods)
+        columns[name] = values, beyond[None] if beyond.any() else None
     return columns
+
+
+def _copied(
+    values: np.ndarray, wanted: np.ndarray, known: np.ndarray, periods: Periods
+) -> np.ndarray:
+    """Each wanted period from the nearest known one, and if possible a whole one of its season."""
+    values, sources = values.astype(float), np.flatnonzero(known)
+    month = periods.starts.month.to_numpy() * periods.monthly
+    for period in np.flatnonzero(wanted):
+        preference = (
+            np.abs(sources - period),
+            periods.fraction[sources] < 1,
+            month[sources] != month[period],
+        )
+        source = sources[np.lexsort(preference)[0]]
+        values[:, period] = values[:, source] * periods.fraction[period] / periods.fraction[source]
+    return values.round(4)
 
 
 def fixed_columns(pieces: pd.DataFrame) -> dict[str, Column]:

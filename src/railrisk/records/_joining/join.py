@@ -17,12 +17,14 @@ from railrisk.records._joining.columns import (
     fixed_columns,
     require_few_enough_rows,
     segment_table,
+    upkeep_columns,
 )
+from railrisk.records._joining.inspection import designations, federal_failures
 from railrisk.records._joining.intervals import interval_table
 from railrisk.records._joining.layouts import MapSource, read_column_map
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.loading import Loader, Sources, listed
-from railrisk.records._joining.periods import Periods, periods_of
+from railrisk.records._joining.periods import Periods, periods_of, recorded_periods
 from railrisk.records._joining.stations import temperatures
 from railrisk.records._joining.tonnage import Layers, tonnage_layers, tonnage_on
 from railrisk.records._joining.weather import read_weather
@@ -56,6 +58,7 @@ def segments(
     geometry: Sources = None,
     weather: Sources = None,
     stations: Sources = None,
+    inspection: Sources = None,
     monthly: bool = False,
     length_mi: float | None = None,
     max_gap_mi: float | None = None,
@@ -63,6 +66,7 @@ def segments(
     end: str | None = None,
     growth_pct: float = 2.0,
     defect_types: str | Sequence[str] | None = None,
+    federal_types: str | Sequence[str] | None = None,
     service_codes: str | Sequence[str] | None = None,
     keep_duplicates: bool = False,
     weather_unit: str | Sequence[str] | None = None,
@@ -78,15 +82,23 @@ def segments(
     `length_mi` is given; with defects alone they are a mile long. Gaps up to `max_gap_mi` are
     bridged (0.01; 5 between defects). `start` and `end` are the defect record's first and last
     days, as 2011-01-31. Tonnage before the first known year is backcast at `growth_pct` a year.
-    `columns` maps headers that are not recognised.
+    `columns` maps headers that are not recognised. `inspection` gives the owner's inspection
+    segments, track class and traffic, and `federal_types` the breaks that 49 CFR 213.237 counts.
     """
     _check_settings(length_mi, max_gap_mi, growth_pct)
     ledger = Ledger()
     reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
     loader = Loader(ledger, read_column_map(columns), date_order, reading)
     sources = {"defects": defects, "track": track, "tonnage": tonnage, "curves": curves}
-    sources |= {"grinding": grinding, "tests": tests, "geometry": geometry}
+    sources |= {
+        "grinding": grinding,
+        "tests": tests,
+        "geometry": geometry,
+        "inspection": inspection,
+    }
     rows, periods = _dated_rows(loader, sources, keep_duplicates, start, end, monthly)
+    test_days = rows["tests"]["date"].to_numpy() if "tests" in rows else None
+    recorded = recorded_periods(periods, rows["defects"]["date"].to_numpy(), test_days)
     if not {"track", "tonnage"} & rows.keys():
         length_mi = length_mi or 1.0
     lines = _network(rows, length_mi, max_gap_mi, ledger)
@@ -99,7 +111,7 @@ def segments(
     cuts = (
         network.fixed_cuts(lines.extent, length_mi)
         if length_mi
-        else _changes(traffic, layers, spells)
+        else _changes(traffic, layers, spells, rows.get("inspection"))
     )
     pieces = attributes.attributes_on(network.cut_segments(lines, cuts), layers)
     require_few_enough_rows(pieces, periods)
@@ -124,7 +136,13 @@ def segments(
         ledger.use(used["id"])
 
     table: dict[str, Column] = {"mgt": (carried.in_periods(periods), carried.estimated)}
-    table |= count_columns(found, runs, rows.get("geometry"), len(pieces), periods)
+    federal = federal_failures(found, _words(federal_types), ledger)
+    counts = count_columns(found, federal, len(pieces), periods, recorded)
+    # Columns that only the test rule reads come last.
+    for_rule = {name: counts.pop(name) for name in counts.keys() & {"federal_failures"}}
+    designated = designations(pieces, [rows.get("inspection"), rows.get("track")], ledger)
+    for_rule |= {name: (values[:, None], None) for name, values in designated.items()}
+    table |= counts | upkeep_columns(runs, rows.get("geometry"), len(pieces), periods, recorded)
     table |= rails.rail_columns(pieces, spells, periods) | fixed_columns(pieces)
     if listed(weather):
         measured = read_weather(loader, weather, _words(weather_unit))
@@ -133,9 +151,11 @@ def segments(
     elif listed(stations):
         raise InputError("--stations places weather stations, so it needs --weather.")
     intervals = interval_table(
-        pieces, spells, found, runs.get("tests"), depths, carried, periods, ledger
+        pieces, spells, found, runs.get("tests"), depths, carried, periods.within(recorded), ledger
     )
-    return _finish(segment_table(pieces, periods, table, ledger), intervals, found, pieces, ledger)
+    return _finish(
+        segment_table(pieces, periods, table | for_rule, ledger), intervals, found, pieces, ledger
+    )
 
 
 def _dated_rows(
@@ -180,11 +200,15 @@ def _network(
 
 
 def _changes(
-    traffic: Layers, layers: dict[str, pd.DataFrame], spells: pd.DataFrame | None
+    traffic: Layers,
+    layers: dict[str, pd.DataFrame],
+    spells: pd.DataFrame | None,
+    inspection: pd.DataFrame | None,
 ) -> np.ndarray:
     """Every place where a homogeneous segment must end."""
     cuts = [ranges.changes(layer, ["mgt"]) for layer in traffic.values()]
     cuts += [ranges.changes(layers[name], [name]) for name in attributes.DEFINING if name in layers]
+    cuts += [] if inspection is None else [inspection[["start", "end"]].to_numpy().ravel()]
     return np.concatenate(
         [*cuts, np.empty(0, np.int64) if spells is None else rails.spell_changes(spells)]
     )

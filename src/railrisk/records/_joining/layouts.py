@@ -20,7 +20,7 @@ from railrisk.records._table import squash
 
 @dataclass(frozen=True)
 class Field:
-    """`kind` is text, date, laid (a date or a year), month, or a number's possible range."""
+    """`kind` is text, date, laid (a date or a year), month, flag, or a number's possible range."""
 
     kind: str | tuple[float, float]
     headers: str = ""  # besides its own name, the likeliest first
@@ -56,6 +56,12 @@ _COORDINATES = {
     "longitude": Field((-180, 180), "lon long lng"),
 }
 _STATION = {"station": Field("text", "weather_station station_id")}
+_DESIGNATION = {
+    "inspection_segment": Field("text", "rail_inspection_segment inspection_segment_id"),
+    "track_class": Field((0, 9), "fra_class class_of_track fra_track_class"),
+    "passenger": Field("flag", "passenger_trains passenger_route"),
+    "hazmat": Field("flag", "hazmat_route hazardous hazardous_materials"),
+}
 _TEMPERATURE = (-900.0, 900.0)  # wide enough for tenths of a degree
 
 LAYOUTS: dict[str, dict[str, Field]] = {
@@ -80,6 +86,7 @@ LAYOUTS: dict[str, dict[str, Field]] = {
         **_CURVATURE,
         **_COORDINATES,
         **_STATION,
+        **_DESIGNATION,
         "laid": Field("laid", "date_laid laid_date rail_laid year_laid laid_year install_date"),
         "relay": Field("text", "new_relay"),
         "left_rail_weight_lb_yd": Field(_WEIGHTS, "left_rail_weight"),
@@ -98,6 +105,12 @@ LAYOUTS: dict[str, dict[str, Field]] = {
         "month": Field("month", blank=0),
     },
     "curves": {**_RANGE, **_CURVATURE},
+    "inspection": {
+        **_RANGE,
+        **_DESIGNATION,
+        "inspection_segment": Field("text", "rail_inspection_segment segment segment_id name"),
+        "track_class": Field((0, 9), "fra_class class_of_track fra_track_class class"),
+    },
     "grinding": {
         **_RANGE,
         **_SIDE,
@@ -134,6 +147,7 @@ REQUIRED = {
     "track": ("milepost_from", "milepost_to"),
     "tonnage": ("milepost_from", "milepost_to"),
     "curves": ("milepost_from", "milepost_to", "curvature_deg"),
+    "inspection": ("milepost_from", "milepost_to"),
     "grinding": ("milepost_from", "milepost_to", "date"),
     "tests": ("milepost_from", "milepost_to", "date"),
     "geometry": ("milepost", "date"),

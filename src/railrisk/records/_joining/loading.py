@@ -17,7 +17,7 @@ from railrisk.records._joining.cells import UNKNOWN_SIDE, clean_text, clean_valu
 from railrisk.records._joining.layouts import LAYOUTS, REQUIRED, ColumnMap, Field
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._reader import Source, read_table
-from railrisk.records._table import Table, squash
+from railrisk.records._table import TOTAL, Table, squash
 
 Sources: TypeAlias = Source | Sequence[Source] | None
 _YEAR_COLUMN = re.compile(r"(?:mgt_?)?((?:19|20)\d\d)(?:_?mgt)?")
@@ -66,7 +66,7 @@ class Loader:
             cause = "is no side that we know; map it under [side_names] in a --columns file"
             table.require((rows["side"] != UNKNOWN_SIDE).to_numpy(bool), "side", cause)
         if "line" in rows:
-            totals = rows["line"].str.fullmatch(r"(grand |sub)?totals?:?", case=False)
+            totals = rows["line"].str.fullmatch(TOTAL, case=False)
             rows = self.ledger.drop(rows, totals.to_numpy(bool), "it is a row of totals")
         # A curve of unknown sharpness is still a curve.
         for name in (name for name in REQUIRED[kind] if name != "curvature_deg"):

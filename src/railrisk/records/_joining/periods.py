@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError, some, warn
-from railrisk.records._dates import as_dates, day_of
+from railrisk.records._dates import as_dates, day_of, today
+from railrisk.records._segments import TELLING_COUNT
 
-# A spell that should have held this many defects, and holds none, is outside the record.
-_TELLING_COUNT = 12
+_LONG_SILENCE_DAYS = 62
 _STRAY_SHARE, _STRAY_GAP_DAYS = 0.005, 240
 
 
@@ -33,6 +33,11 @@ class Periods:
     def holding(self, days: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.edges, days, side="right") - 1
 
+    def within(self, kept: np.ndarray) -> Periods:
+        """Only the periods that are `kept`, which must follow one another."""
+        first, last = np.flatnonzero(kept)[[0, -1]]
+        return Periods(self.edges[first : last + 2], self.fraction[kept], self.monthly)
+
     def excludes(self, days: pd.Series) -> pd.Series:
         return (days < self.edges[0]) | (days >= self.edges[-1])
 
@@ -52,7 +57,7 @@ def periods_of(days: np.ndarray, start: str | None, end: str | None, monthly: bo
     years, months = (calendar_edges(int(core[0]), int(core[-1]), unit) for unit in "YM")
     per_day = len(core) / (years[-1] - years[0])
     first, stop = (
-        months[side] if per_day * abs(months[side] - years[side]) > _TELLING_COUNT else years[side]
+        months[side] if per_day * abs(months[side] - years[side]) > TELLING_COUNT else years[side]
         for side in (0, -1)
     )
     first = first if start is None else _day(start, "start")
@@ -68,21 +73,62 @@ def periods_of(days: np.ndarray, start: str | None, end: str | None, monthly: bo
             f"The defects suggest a record from {begins} to {ends}, so part of a year counts for "
             "part of its tonnage and time. Set --start and --end if that is wrong."
         )
-    whole_years = calendar_edges(first, stop - 1, "Y")
-    counts = np.histogram(days, np.clip(whole_years, first, stop))[0]
-    observed = np.diff(np.clip(whole_years, first, stop))
-    usual = np.median((counts / observed)[counts > 0]) * observed if counts.any() else 0
-    if (thin := (usual > _TELLING_COUNT) & (counts < usual / 10)).any():
-        years_named = some(as_dates(whole_years[:-1][thin]).year.tolist())
-        warn(
-            f"There are almost no defects in {years_named}. Is a file missing, or a date mistyped?"
-        )
     if strays := ((days < first) | (days >= stop)).sum() * (start is None and end is None):
         warn(
             f"{strays} defects are dated far from all the rest, and are rejected. See --start and "
             "--end."
         )
     return periods
+
+
+def recorded_periods(
+    periods: Periods, defect_days: np.ndarray, test_days: np.ndarray | None
+) -> np.ndarray:
+    """Whether the defect file reaches each period.
+
+    It does not reach a year before its first defect or after its last if the silence is too long
+    for chance, if the test file does not reach it either, or if the year has not begun.
+    """
+    days, years = np.sort(defect_days), periods.starts.year.to_numpy()
+    first, last = as_dates(days[[0, -1]]).year
+    own = periods.within((years >= first) & (years <= last))
+    per_day, spans = len(days) / np.ptp(own.edges), np.diff(periods.edges)
+    outside = periods.edges[:-1] > today()
+    for side in (years < first, years > last):
+        untested = test_days is not None and not side[periods.holding(test_days)].any()
+        outside |= side & (untested or per_day * spans[side].sum() > TELLING_COUNT)
+    if outside.any():
+        warn(
+            f"The defect records do not reach {_named(periods, outside)}, so the counts there are "
+            "left blank. Such rows can be predicted, but are not fitted."
+        )
+    _warn_of_silences(periods.within(~outside), days)
+    return np.asarray(~outside)
+
+
+def _named(periods: Periods, chosen: np.ndarray) -> str:
+    return some(periods.starts[chosen].strftime("%Y-%m" if periods.monthly else "%Y").tolist())
+
+
+def _warn_of_silences(periods: Periods, days: np.ndarray) -> None:
+    first, stop = periods.edges[[0, -1]]
+    edges = np.clip(calendar_edges(first, stop - 1, "Y"), first, stop)
+    counts, observed = np.histogram(days, edges)[0], np.diff(edges)
+    usual = np.median((counts / observed)[counts > 0]) * observed
+    if (thin := (usual > TELLING_COUNT) & (counts < usual / 10)).any():
+        named = some(as_dates(edges[:-1][thin]).year.tolist())
+        warn(f"There are almost no defects in {named}. Is a file missing, or a date mistyped?")
+    elif stop - days[-1] > max(
+        _LONG_SILENCE_DAYS,
+        2 * np.diff(days).max(initial=0),
+        TELLING_COUNT * (stop - first) / len(days),
+    ):
+        ends, latest = as_dates(np.array([stop - 1, days[-1]])).date
+        warn(
+            f"The last defect is dated {latest}, and the record is taken to run to {ends}. The "
+            "time between counts as free of breaks, which lowers every rate. If it was not, "
+            "correct --end."
+        )
 
 
 def _day(text: str, option: str) -> int:
@@ -99,7 +145,7 @@ def _day(text: str, option: str) -> int:
 def _without_strays(days: np.ndarray) -> np.ndarray:
     """A few mistyped dates must not stretch the record across a long, telling silence."""
     middle_half = max(days[len(days) * 3 // 4] - days[len(days) // 4], 183)
-    silence = max(_STRAY_GAP_DAYS, _TELLING_COUNT * middle_half / (len(days) / 2))
+    silence = max(_STRAY_GAP_DAYS, TELLING_COUNT * middle_half / (len(days) / 2))
     gaps = np.flatnonzero(np.diff(days) > silence) + 1
     few = max(_STRAY_SHARE * len(days), min(2, len(days) // 20))
     return days[

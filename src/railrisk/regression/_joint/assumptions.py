@@ -10,6 +10,7 @@ from railrisk.records._conditions import known_columns, optional_numbers
 from railrisk.regression._joint.stored import Joint
 
 _RACE_COLUMNS = ("tests", "temperature_c", "neutral_temperature_c", "rail_weight_lb_yd")
+_MOSTLY_HIDDEN = 0.75
 
 
 def assumptions(joint: Joint) -> list[str]:
@@ -50,6 +51,15 @@ def warn_of_assumptions(joint: Joint, ordered: pd.DataFrame) -> None:
         warn(f"These data hardly narrow {some(unsure, 12)}: the priors set them.")
 
 
+def warn_of_hidden_cracks(share_of_breaks: float) -> None:
+    if share_of_breaks > _MOSTLY_HIDDEN:
+        warn(
+            f"The model puts {share_of_breaks:.0%} of breaks down to cracks that no test finds, so "
+            "testing matters little in it. Records that mix kinds of defect, or in which testing "
+            "hardly varies, lead to this. It is no evidence that fewer tests are safe."
+        )
+
+
 def warn_of_other_columns(joint: Joint, segments: pd.DataFrame) -> None:
     """A forecast on other assumptions than the fit's is off by what the fit absorbed."""
     given = known_columns(segments, _RACE_COLUMNS)
@@ -64,11 +74,6 @@ def warn_of_other_columns(joint: Joint, segments: pd.DataFrame) -> None:
                 f"These rows have {column}, but the fit had none and assumed that "
                 f"{_fallback(joint, column)}. If that was untrue, fit again with the column."
             )
-    new = ~segments["segment"].isin(joint.history.segment)
-    if new.all():
-        warn(
-            "No segment here is one that the model was fitted to, so none has a record of its own."
-        )
 
 
 def _fallback(joint: Joint, column: str) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from railrisk._optimise import differences
 from railrisk.fatigue._race import Race
-from railrisk.records._conditions import years_of
+from railrisk.records._conditions import known_columns, years_of
 from railrisk.records._segments import as_table, in_order, mile_years
 from railrisk.regression._distribution import Counts
 from railrisk.regression._joint.effects import Lattice
@@ -22,7 +22,7 @@ from railrisk.regression._joint.stretches import correlated_squares
 from railrisk.regression._model import MOST_LOG_RATE, TOO_HIGH, Model
 
 UNNAMED_LINE = "(no route)"
-_FASTER = 1.25
+_FASTER, _RATIO_DRAWS = 1.25, 32
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,11 @@ class Forecast:
             self.ordered, joint.race, *climate, usual if "tests" in joint.columns else None
         )
         return Exposure.of(self.ordered, years)
+
+    @property
+    def has_tests(self) -> bool:
+        """Whether both the fit and these rows knew how often the track is tested."""
+        return "tests" in self.joint.columns and bool(known_columns(self.ordered, ["tests"]))
 
     @cached_property
     def race(self) -> Race:
@@ -136,7 +141,7 @@ class Forecast:
 
     def counts(self) -> Counts:
         """In the file's order: the negative binomial with each row's mean and variance."""
-        gradient, covariance = self._log_gradient
+        gradient, covariance = self.log_gradient
         unsure = np.expm1(np.minimum(((gradient @ covariance) * gradient).sum(axis=1), 10))
         square = self.typical**2 * self.effects[2] * (1 + unsure)
         extra = self._clustering + square - self.mean**2
@@ -152,7 +157,10 @@ class Forecast:
             replace(years.conditions, annual_tests=2 * years.conditions.annual_tests),
         )
         share = self.race.shares(factors)[:, 1]
-        tested = Race(self.joint.curves, self.joint.race, doubled).shares(factors)[:, 1]
+        tested = Race(self.joint.curves, self.joint.race, doubled)
+        draws = self.joint.physics_draws[:_RATIO_DRAWS]
+        drawn = [tested.shares(draw)[:, 1] / self.race.shares(draw)[:, 1] for draw in draws]
+        lower, upper = np.minimum(np.quantile(drawn, [0.05, 0.95], axis=0), 1)
         faster = self.race.shares(replace(factors, growth_factor=_FASTER * factors.growth_factor))[
             :, 1
         ]
@@ -160,16 +168,23 @@ class Forecast:
             "cracks_per_mile_year": self.cracks[years.of_row] * self.effects[0],
             "annual_tests": now.annual_tests[years.of_row],
             "rate_error": np.sqrt(np.log(self.effects[2] / self.effects[1] ** 2)),
-            "doubled_tests_ratio": np.minimum(tested / share, 1)[years.of_row],
+            "doubled_tests_ratio": np.minimum(tested.shares(factors)[:, 1] / share, 1)[
+                years.of_row
+            ],
             "growth_elasticity": (np.log(faster / share) / np.log(_FASTER))[years.of_row],
+            "doubled_tests_lower": lower[years.of_row],
+            "doubled_tests_upper": upper[years.of_row],
+            "hidden_break_share": np.minimum(factors.hidden_share / share, 1)[years.of_row],
+            "tests_counted": np.full(len(years.of_row), int(self.has_tests)),
         }
 
-    def lines(self) -> pd.DataFrame:
-        """For each line and year: mile-years, the mean count and its variance above Poisson's."""
-        keys = pd.DataFrame({"line": self.line, "year": self.ordered["year"].to_numpy()})
-        group = keys.groupby(["line", "year"]).ngroup().to_numpy()
-        lines = keys.drop_duplicates().sort_values(["line", "year"], ignore_index=True)
-        year, years = pd.factorize(keys["year"])
+    def lines(self, part: np.ndarray) -> pd.DataFrame:
+        """For each line and `part`, such as a row's year: mile-years, the mean count and its
+        variance above Poisson's."""
+        keys = pd.DataFrame({"line": self.line, "part": part})
+        group = keys.groupby(["line", "part"]).ngroup().to_numpy()
+        lines = keys.drop_duplicates().sort_values(["line", "part"], ignore_index=True)
+        year, years = pd.factorize(keys["part"])
         typical, means = np.zeros((2, len(years), len(self.network)))
         np.add.at(typical, (year, self.position), self.typical)
         np.add.at(means, (year, self.position), self.mean)
@@ -180,7 +195,7 @@ class Forecast:
         of_runs = pd.DataFrame(parts.T, columns=years)
         of_lines = of_runs.groupby(self.network["line"].replace("", UNNAMED_LINE).to_numpy()).sum()
         effects = of_lines.stack().loc[pd.MultiIndex.from_frame(lines)].to_numpy()
-        gradient, covariance = self._log_gradient
+        gradient, covariance = self.log_gradient
         slopes = np.column_stack([np.bincount(group, self.mean * g) for g in gradient.T])
         unsure = ((slopes @ covariance) * slopes).sum(axis=1)
         return lines.assign(
@@ -198,7 +213,7 @@ class Forecast:
         return np.asarray(self.joint.values["break_clustering"] * self.typical * self.effects[2])
 
     @cached_property
-    def _log_gradient(self) -> tuple[np.ndarray, np.ndarray]:
+    def log_gradient(self) -> tuple[np.ndarray, np.ndarray]:
         """Of each row's log mean by the terms and the fitted physics, with their covariance."""
         joint, exposure, known = self.joint, self.exposure, priors(self.joint.race)
         names = [name for name in joint.fitted if name in PHYSICS]

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from railrisk._errors import InputError
+from railrisk.records._federal_rule import FEDERAL_RATE, allowed_failures
 from railrisk.records._reader import Source
 from railrisk.regression._distribution import Counts
 from railrisk.regression._joint.forecast import Forecast
 from railrisk.regression._predict import ModelSource, joint_forecast
 
-FEDERAL_RATE = 0.1  # 49 CFR 213.237(a)(1), for Class 4 and 5 track
-
 
 def line_risk(model: ModelSource, segments: Source, *, limit: float = FEDERAL_RATE) -> pd.DataFrame:
     """For each line and year, a joint model's breaks and `p_exceed`, the chance of over `limit`
-    per mile-year. As in 49 CFR 213.237, a single break never exceeds it."""
+    per mile-year. A single break never exceeds it. Every break counts here; `schedule` gives the
+    chance for those that 49 CFR 213.237 counts."""
     return risk_of(joint_forecast(model, segments, "The risk on a line needs"), limit)
 
 
@@ -29,10 +28,10 @@ def require_rate(name: str, rate: float) -> None:
 
 def risk_of(forecast: Forecast, limit: float) -> pd.DataFrame:
     require_rate("limit", limit)
-    lines = forecast.lines()
+    lines = forecast.lines(forecast.ordered["year"].to_numpy()).rename(columns={"part": "year"})
     mean, mile_years = lines["mean"].to_numpy(), lines["mile_years"].to_numpy()
     counts = Counts(mean, lines["extra"].to_numpy() / mean**2)
-    allowed = np.maximum(np.floor(limit * mile_years + 1e-9), 1).astype(int)
+    allowed = allowed_failures(limit, mile_years).astype(int)
     return lines[["line", "year", "mile_years"]].assign(
         expected_failures=mean,
         per_mile_year=mean / mile_years,

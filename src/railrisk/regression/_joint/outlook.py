@@ -15,11 +15,10 @@ from railrisk.fatigue._race import Factors, Race
 from railrisk.records._conditions import Conditions
 from railrisk.records._reader import Source
 from railrisk.records._segments import period_years
+from railrisk.regression._joint.assumptions import warn_of_hidden_cracks
 from railrisk.regression._joint.factors import physics_of
 from railrisk.regression._joint.forecast import Forecast
 from railrisk.regression._predict import ModelSource, joint_forecast
-
-_MOSTLY_HIDDEN = 0.75
 
 
 @dataclass(frozen=True)
@@ -30,8 +29,18 @@ class Outlook:
     latest: np.ndarray
 
     @classmethod
-    def of(cls, model: ModelSource, segments: Source, purpose: str) -> Outlook:
-        forecast = joint_forecast(model, segments, purpose)
+    def of(
+        cls,
+        model: ModelSource,
+        segments: Source,
+        purpose: str,
+        *,
+        next_year: bool,
+        growth_pct: float,
+    ) -> Outlook:
+        forecast = joint_forecast(
+            model, segments, purpose, next_year=next_year, growth_pct=growth_pct
+        )
         joint = forecast.joint
         if "growth_factor" not in joint.fitted:
             warn("The model had no detected defects, so its mechanics are assumed, not calibrated.")
@@ -48,14 +57,7 @@ class Outlook:
             * (breaks / outlook.share(outlook.race())).sum()
             / breaks.sum()
         )
-        if hidden > _MOSTLY_HIDDEN:
-            warn(
-                f"The model puts {hidden:.0%} of breaks down to cracks that no test finds, so "
-                "testing "
-                "matters little in it. Records that mix kinds of defect, or in which testing "
-                "hardly "
-                "varies, lead to this. It is no evidence that fewer tests are safe."
-            )
+        warn_of_hidden_cracks(hidden)
         return outlook
 
     @cached_property
@@ -87,9 +89,7 @@ class Outlook:
 
     @cached_property
     def draws(self) -> list[Factors]:
-        return [
-            Factors(*values) for values in zip(*self.forecast.joint.draws.values(), strict=True)
-        ]
+        return self.forecast.joint.physics_draws
 
     def race(
         self, conditions: Conditions | None = None, curves: Mapping[str, Curve] | None = None

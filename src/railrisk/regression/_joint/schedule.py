@@ -1,4 +1,4 @@
-"""How seldom each line may be tested, and where test miles prevent the most breaks."""
+"""Ultrasonic test schedules that keep within 49 CFR 213.237, and prevent the most breaks."""
 
 from __future__ import annotations
 
@@ -7,28 +7,39 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk._errors import InputError, some, warn
 from railrisk._units import DAYS_PER_YEAR, Z_90
-from railrisk.records._case import FEDERAL_DAYS, FEDERAL_MGT
-from railrisk.records._conditions import tests_a_year
+from railrisk.records._federal_rule import (
+    FEDERAL_DAYS,
+    FEDERAL_MGT,
+    FEDERAL_RATE,
+    REMEDIAL_MGT,
+    allowed_failures,
+    days_to_carry,
+    longest_days,
+)
 from railrisk.records._reader import Source
-from railrisk.regression._joint.line_risk import FEDERAL_RATE, require_rate
+from railrisk.records._segments import read_segments
+from railrisk.regression._distribution import Counts
+from railrisk.regression._joint.allocation import FINE_RATES, RATES, Runs, breaks_at, runs_of
+from railrisk.regression._joint.inspection_segments import standing
+from railrisk.regression._joint.line_risk import require_rate
 from railrisk.regression._joint.outlook import Outlook
 from railrisk.regression._predict import ModelSource
 
-# Tests a year, from one in four years to about one a week. These are nodes of the race's lattice.
-_RATES = 2.0 ** (np.arange(-8, 24) / 4)
-_FINE_RATES = np.geomspace(_RATES[0], _RATES[-1], 400)
 _CAUTIOUS_DRAWS = 32
+_SLACK = 1 + 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """`lines` has each line's longest interval, and `runs` the test miles shared out."""
+    """`lines` has each inspection segment's longest interval, and `runs` the test miles shared
+    out. `tests_assumed` says that the table did not give today's tests."""
 
     lines: pd.DataFrame
     runs: pd.DataFrame
     test_miles: float
+    tests_assumed: bool = False
 
 
 def schedule(
@@ -40,13 +51,22 @@ def schedule(
     run_mi: float = 25.0,
     max_days: float = FEDERAL_DAYS,
     max_mgt: float = FEDERAL_MGT,
+    track_class: int | None = None,
+    passenger: bool = False,
+    hazmat: bool = False,
+    next_year: bool = False,
+    growth_pct: float = 0.0,
 ) -> Schedule:
-    """Plan ultrasonic tests with a joint model, from each segment's latest row.
+    """Plan ultrasonic tests with a joint model, from each segment's latest row or `next_year`.
 
-    Each line gets the longest interval that keeps its expected breaks per mile-year under
-    `target`. Then `test_miles` a year are shared among runs of about `run_mi`, none tested less
-    often than every `max_days` or `max_mgt`. The default is today's test miles, or a quarter
-    more than those limits need if that is greater.
+    Each inspection segment gets the longest interval that obeys 49 CFR 213.237, and keeps the
+    breaks that the rule counts under its rate and under `target` per mile-year. Then `test_miles`
+    a year are shared among runs of about `run_mi`, on top of what those limits need. The default
+    is today's test miles, or a quarter more than the rule needs, or what the targets need,
+    whichever is most.
+
+    `track_class`, `passenger` and `hazmat` serve where the table does not say. `max_days`,
+    `max_mgt` and `target` replace the rule's own limits, with a warning if they are laxer.
     """
     require_rate("target", target)
     for name, value, least in (
@@ -56,51 +76,92 @@ def schedule(
     ):
         if not least <= value < np.inf:
             raise InputError(f"{name} must be a number from {least:g} up, not {value}.")
-    outlook = Outlook.of(model, segments, "A test schedule needs")
-    now = outlook.conditions
+    table = read_segments(segments, counts=False)
+    outlook = Outlook.of(
+        model, table, "A test schedule needs", next_year=next_year, growth_pct=growth_pct
+    )
     rows = outlook.segments.assign(
-        tests=now.annual_tests,
-        least=np.maximum(tests_a_year(now.annual_mgt, max_days, max_mgt), _RATES[0]),
-        mgt=now.annual_mgt,
+        tests_now=outlook.conditions.annual_tests, annual_mgt=outlook.conditions.annual_mgt
     )
-    needed, today = rows["least"] @ rows["length_mi"], rows["tests"] @ rows["length_mi"]
-    budget = max(today, 1.25 * needed) if test_miles is None else test_miles
-    if not needed * (1 - 1e-9) <= budget < np.inf:
-        raise InputError(
-            f"{budget:,.0f} test miles a year is not enough: a test every {max_days:g} days or "
-            f"{max_mgt:g} MGT takes {np.ceil(needed):,.0f}. See --max-days and --max-mgt."
-        )
-    line = pd.factorize(rows["line"], sort=True)[0]
-    breaks, drawn = _breaks_by_rate(outlook, line)
-    runs = _allocated(rows, breaks, budget, run_mi)
-    return Schedule(
-        lines=_longest_intervals(outlook, rows, breaks, drawn, target), runs=runs, test_miles=budget
+    line = rows["line"].to_numpy()
+    rows = rows.join(
+        standing(table, line, track_class=track_class, passenger=passenger, hazmat=hazmat)
     )
+    rows["run"] = runs_of(rows, run_mi)
+    rows = _with_limits(rows, max_days, max_mgt)
+    rows["target"] = target if target > FEDERAL_RATE else np.fmin(target, rows["rate_limit"])
+
+    curves, drawn = _breaks_by_rate(outlook, rows["inspection"].to_numpy())
+    counted = curves * rows[["counted_share"]].to_numpy()
+    lines = _longest_intervals(rows, counted, _dispersions(outlook, rows), drawn)
+    runs, budget = _allocated(rows, curves, lines, test_miles)
+    planned = breaks_at(counted, runs["tests"].to_numpy()[rows["run"]])
+    lines["counted_per_mile_year"] = np.bincount(rows["inspection"], planned) / lines["length_mi"]
+    found = Schedule(
+        lines=lines,
+        runs=runs,
+        test_miles=budget,
+        tests_assumed=not outlook.forecast.has_tests,
+    )
+    _warn_of_breaches(found, target, max_days, max_mgt)
+    return found
 
 
 def verdict(found: Schedule) -> str:
     runs = found.runs
+    today = f"{runs['tests_now'] @ runs['length_mi']:,.0f} test miles a year"
+    today = f"We assume {today} now, which" if found.tests_assumed else f"Today's {today}"
     return (
-        f"Today's {runs['tests_now'] @ runs['length_mi']:,.0f} test miles a year leave "
-        f"{runs['failures_now'].sum():,.1f} breaks. Placed where they prevent the most, "
-        f"{runs['test_miles'].sum():,.0f} leave {runs['failures'].sum():,.1f}; spread evenly, "
-        f"{runs['failures_if_even'].sum():,.1f}."
+        f"{today} leave {runs['failures_now'].sum():,.1f} breaks. This schedule's "
+        f"{runs['test_miles'].sum():,.0f} leave {runs['failures'].sum():,.1f}; spread evenly, they "
+        f"would leave {runs['failures_if_even'].sum():,.1f}."
     )
 
 
-def _breaks_by_rate(outlook: Outlook, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At each of `_RATES`: each segment's breaks, and each line's in several draws of the
+def names_of(lines: pd.DataFrame) -> list[str]:
+    return (
+        lines["inspection_segment"].where(lines["inspection_segment"] != "", lines["line"]).tolist()
+    )
+
+
+def _with_limits(rows: pd.DataFrame, max_days: float, max_mgt: float) -> pd.DataFrame:
+    """`rule_days` is the longest gap that the rule allows, and `limit_days` the one in force."""
+    track_class, traffic, mgt = (
+        rows[name].to_numpy() for name in ("track_class", "special_traffic", "annual_mgt")
+    )
+    rule = longest_days(track_class, traffic, mgt)
+    limit = longest_days(track_class, traffic, mgt, max_days, max_mgt)
+    # An option that is stricter than the rule holds on every class of track.
+    if max_days < FEDERAL_DAYS:
+        limit = np.minimum(limit, max_days)
+    if max_mgt < FEDERAL_MGT:
+        limit = np.minimum(limit, days_to_carry(max_mgt, mgt))
+    # The rule does not define the area with the most breaks. We take the run, and any that tie.
+    in_run = rows.groupby("run")["recent_failures"].transform("sum")
+    remedial = (rows["years_over"] == 2) & (
+        in_run == in_run.groupby(rows["inspection"]).transform("max")
+    )
+    remedy = np.where(remedial, days_to_carry(REMEDIAL_MGT, mgt), np.inf)
+    return rows.assign(
+        remedial=remedy < limit,
+        rule_days=np.minimum(rule, remedy),
+        limit_days=np.minimum(np.minimum(limit, remedy), DAYS_PER_YEAR / RATES[0]),
+    )
+
+
+def _breaks_by_rate(outlook: Outlook, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """At each of `RATES`: each segment's breaks, and each group's in several draws of the
     physics."""
     draws, before = outlook.draws[:_CAUTIOUS_DRAWS], outlook.race()
     now = outlook.segments["breaks"].to_numpy()
     cracks = [now / outlook.share(before, draw) for draw in (None, *draws)]
     breaks, drawn = [], []
-    for rate in _RATES:
+    for rate in RATES:
         race = outlook.race(replace(outlook.conditions, annual_tests=np.full(len(now), rate)))
         breaks.append(cracks[0] * outlook.share(race))
         drawn.append(
             [
-                np.bincount(line, c * outlook.share(race, d))
+                np.bincount(group, c * outlook.share(race, d))
                 for c, d in zip(cracks[1:], draws, strict=True)
             ]
         )
@@ -108,107 +169,193 @@ def _breaks_by_rate(outlook: Outlook, line: np.ndarray) -> tuple[np.ndarray, np.
     return np.minimum.accumulate(breaks).T, np.array(drawn).transpose(2, 0, 1)
 
 
+def _dispersions(outlook: Outlook, rows: pd.DataFrame) -> np.ndarray:
+    """Each inspection segment's variance of breaks above Poisson's, over its mean squared."""
+    years = outlook.forecast.exposure.years
+    rank = rows.groupby("line")["inspection"].rank(method="dense").to_numpy()
+    of_year = np.zeros(len(years.segment))  # 0 marks the years before a segment's latest
+    of_year[outlook.latest] = rank
+    parts = outlook.forecast.lines(of_year[years.of_row])
+    keys = rows[["line", "inspection"]].assign(part=rank).drop_duplicates()
+    sums = keys.merge(parts, on=["line", "part"]).groupby("inspection")[["mean", "extra"]].sum()
+    return np.asarray(sums["extra"] / sums["mean"] ** 2)
+
+
 def _longest_intervals(
-    outlook: Outlook, rows: pd.DataFrame, breaks: np.ndarray, drawn: np.ndarray, target: float
+    rows: pd.DataFrame, counted: np.ndarray, dispersion: np.ndarray, drawn: np.ndarray
 ) -> pd.DataFrame:
-    sums = (
-        rows.assign(**{name: rows[name] * rows["length_mi"] for name in ("mgt", "tests")})
-        .groupby("line")
-        .sum()
-    )
-    miles = sums["length_mi"].to_numpy()
-    curves = pd.DataFrame(breaks).groupby(rows["line"]).sum().to_numpy() / miles[:, None]
-    latest = outlook.forecast.lines().groupby("line").last()
-    unsure = np.log1p(latest["extra"] / latest["mean"] ** 2).to_numpy()[:, None] + np.log(
-        drawn
-    ).var(axis=2)
+    """A row for each inspection segment, were all of it tested alike."""
+    inspection, groups = rows["inspection"].to_numpy(), rows.groupby("inspection")
+    miles = groups["length_mi"].sum().to_numpy()
+
+    def per_mile(values: pd.Series) -> np.ndarray:
+        return np.asarray(np.bincount(inspection, values) / miles)
+
+    first, rates = groups.first(), pd.DataFrame(counted).groupby(inspection).sum().to_numpy()
+    rates = rates / miles[:, None]
+    unsure = np.log1p(dispersion)[:, None] + np.log(drawn).var(axis=2)
     longest, cautious = (
-        np.array([_days_under(curve, target) for curve in table])
-        for table in (curves, curves * np.exp(Z_90 * np.sqrt(unsure) - unsure / 2))
+        np.array([_days_under(*pair) for pair in zip(table, first["target"], strict=True)])
+        for table in (rates, rates * np.exp(Z_90 * np.sqrt(unsure) - unsure / 2))
     )
-    allowed = DAYS_PER_YEAR / rows.groupby("line")["least"].max().to_numpy()
+    limit, now = (
+        groups["limit_days"].min().to_numpy(),
+        per_mile(rows["breaks"] * rows["counted_share"]),
+    )
+    # Where no rate of tests meets the target, the rule's own remedy stands in.
+    wanted = np.where(
+        np.isnan(longest),
+        days_to_carry(REMEDIAL_MGT, groups["annual_mgt"].max().to_numpy()),
+        longest,
+    )
+    remedial = rows["remedial"] & (rows["limit_days"] == groups["limit_days"].transform("min"))
+    allowed = allowed_failures(first["rate_limit"].to_numpy(), miles)
     return pd.DataFrame(
         {
-            "line": sums.index,
+            "line": groups["line"].agg(lambda names: ", ".join(sorted(set(names)))).to_numpy(),
             "length_mi": miles,
-            "annual_mgt": sums["mgt"].to_numpy() / miles,
-            "days_now": DAYS_PER_YEAR * miles / sums["tests"].to_numpy(),
-            "per_mile_year_now": sums["breaks"].to_numpy() / miles,
+            "annual_mgt": per_mile(rows["annual_mgt"] * rows["length_mi"]),
+            "days_now": DAYS_PER_YEAR / per_mile(rows["tests_now"] * rows["length_mi"]),
+            "per_mile_year_now": per_mile(rows["breaks"]),
             "target_days": longest,
             "cautious_days": cautious,
-            "limit_days": allowed,
-            "interval_days": np.minimum(longest, allowed),
+            "limit_days": limit,
+            "interval_days": np.minimum(wanted, limit),
             "set_by": np.select(
-                [np.isnan(longest), longest < allowed], ["unreachable", "target"], "limit"
+                [np.isnan(longest), longest < limit, per_mile(remedial) > 0],
+                ["unreachable", "target", "10 MGT rule"],
+                "limit",
             ),
-            "least_per_mile_year": curves[:, -1],
+            "least_per_mile_year": rates[:, -1],
+            "inspection_segment": first["inspection_segment"].to_numpy(),
+            "track_class": groups["track_class"].max().to_numpy(),
+            "rate_limit": first["rate_limit"].to_numpy(),
+            "target": first["target"].to_numpy(),
+            "years_over": first["years_over"].to_numpy(),
+            "counted_share": first["counted_share"].to_numpy(),
+            "p_exceed_now": Counts(now * miles, dispersion).chance_above(allowed),
+            "counted_per_mile_year_now": now,
         }
     )
 
 
 def _days_under(rates: np.ndarray, target: float) -> float:
     """NaN if even weekly tests leave more breaks than the target."""
-    fine = np.interp(np.log(_FINE_RATES), np.log(_RATES), np.log(rates))
+    fine = np.interp(np.log(FINE_RATES), np.log(RATES), np.log(rates))
     over = np.flatnonzero(fine > np.log(target))
     first = over[-1] + 1 if len(over) else 0
-    return DAYS_PER_YEAR / _FINE_RATES[first] if first < len(fine) else np.nan
+    return DAYS_PER_YEAR / FINE_RATES[first] if first < len(fine) else np.nan
 
 
 def _allocated(
-    rows: pd.DataFrame, breaks: np.ndarray, budget: float, run_mi: float
-) -> pd.DataFrame:
-    """Give each next test mile to the run where it prevents the most."""
-    rows = rows.sort_values(["line", "middle_mi"], kind="stable")
-    breaks, miles = breaks[rows.index], rows["length_mi"].to_numpy()
-    along = rows.groupby("line")["length_mi"]
-    pieces = np.maximum(np.round(along.transform("sum") / run_mi), 1)
-    piece = np.floor((along.cumsum() - miles / 2) / along.transform("sum") * pieces)
-    run = rows.groupby(["line", piece]).ngroup().to_numpy()
-
-    def at(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each run's test miles and breaks. No segment falls below its own least rate."""
-        rates = np.maximum(rates, rows["least"].to_numpy())
-        place = np.clip(
-            np.interp(np.log(rates), np.log(_RATES), np.arange(len(_RATES))),
-            0,
-            len(_RATES) - 1 - 1e-9,
+    rows: pd.DataFrame, curves: np.ndarray, lines: pd.DataFrame, test_miles: float | None
+) -> tuple[pd.DataFrame, float]:
+    """The limits are paid for first, then the targets, and then what prevents the most."""
+    half = rows["length_mi"] / 2
+    table = (
+        rows.assign(
+            start=rows["middle_mi"] - half,
+            end=rows["middle_mi"] + half,
+            miles_now=rows["tests_now"] * rows["length_mi"],
         )
-        low, high = (breaks[np.arange(len(rates)), place.astype(int) + n] for n in (0, 1))
-        return np.bincount(run, rates * miles), np.bincount(run, low * (high / low) ** (place % 1))
-
-    cost, left = np.array([at(np.full(len(rows), rate)) for rate in _FINE_RATES]).transpose(1, 2, 0)
-    # At the right price of a test mile in breaks, each run's best choice spends the budget.
-    cheap, dear = 1e-15, 1e6
-    for _ in range(80):
-        price = np.sqrt(cheap * dear)
-        spent = np.take_along_axis(cost, np.argmin(left + price * cost, axis=1)[:, None], 1).sum()
-        cheap, dear = (price, dear) if spent > budget else (cheap, price)
-    given, remaining = at(_FINE_RATES[np.argmin(left + dear * cost, axis=1)][run])
-    even = np.searchsorted(cost.sum(axis=0), given.sum() * (1 + 1e-12), "right") - 1
-    totals = rows.assign(
-        start=rows["middle_mi"] - miles / 2,
-        end=rows["middle_mi"] + miles / 2,
-        now=rows["tests"] * miles,
-    ).groupby(run)
-    length = totals["length_mi"].sum()
-    return pd.DataFrame(
-        {
-            "line": totals["line"].first(),
-            "milepost_from": totals["start"].min(),
-            "milepost_to": totals["end"].max(),
-            "length_mi": length,
-            "tests_now": totals["now"].sum() / length,
-            "tests": given / length,
-            "test_miles": given,
-            "failures_now": totals["breaks"].sum(),
-            "failures": remaining,
-            "failures_if_even": _spread_evenly(cost, left, even, given.sum()),
-        }
+        .groupby("run")
+        .agg(
+            line=("line", "first"),
+            milepost_from=("start", "min"),
+            milepost_to=("end", "max"),
+            length_mi=("length_mi", "sum"),
+            miles_now=("miles_now", "sum"),
+            failures_now=("breaks", "sum"),
+            inspection=("inspection", "first"),
+            inspection_segment=("inspection_segment", "first"),
+            most_annual_mgt=("annual_mgt", "max"),
+            limit_days=("limit_days", "min"),
+            rule_days=("rule_days", "min"),
+            remedial=("remedial", "any"),
+        )
+        .reset_index(drop=True)
     )
+    miles, inspection = table["length_mi"].to_numpy(), table["inspection"].to_numpy()
+    runs = Runs(miles, pd.DataFrame(curves).groupby(rows["run"]).sum().to_numpy())
+    legal = DAYS_PER_YEAR / table["limit_days"].to_numpy()
+    remedy = days_to_carry(REMEDIAL_MGT, table["most_annual_mgt"].to_numpy())
+    target_days = lines["target_days"].to_numpy()[inspection]
+    wanted = np.maximum(DAYS_PER_YEAR / np.where(np.isnan(target_days), remedy, target_days), legal)
+    needed = legal @ miles
+    usual = max(table["miles_now"].sum(), 1.25 * needed, wanted @ miles)
+    budget = usual if test_miles is None else test_miles
+    if not needed <= budget * _SLACK < np.inf:
+        raise InputError(
+            f"{budget:,.0f} test miles a year is not enough: the limits on days and MGT between "
+            f"tests take {np.ceil(needed):,.0f}. A run is tested as often as its busiest mile "
+            "needs, so a shorter --run-mi may take fewer."
+        )
+    # If the budget cannot meet every target, it meets the cheapest.
+    extra = pd.Series(np.bincount(inspection, (wanted - legal) * miles)).sort_values(kind="stable")
+    met = (needed + extra.cumsum() <= budget * _SLACK).sort_index().to_numpy()[inspection]
+    tests = runs.best(np.where(met, wanted, legal), budget)
+    at_limit, days = tests <= legal * _SLACK, DAYS_PER_YEAR / tests
+    causes = {
+        "10 MGT rule": at_limit & table["remedial"],
+        "limit": at_limit,
+        "target": met & (tests <= wanted * _SLACK),
+    }
+    return table[["line", "milepost_from", "milepost_to", "length_mi"]].assign(
+        tests_now=table["miles_now"] / miles,
+        tests=tests,
+        test_miles=tests * miles,
+        failures_now=table["failures_now"],
+        failures=breaks_at(runs.curves, tests),
+        failures_if_even=breaks_at(runs.curves, runs.even(legal, tests @ miles)),
+        inspection_segment=table["inspection_segment"],
+        interval_days=days,
+        interval_mgt=table["most_annual_mgt"] / tests,
+        rule_days=table["rule_days"],
+        set_by=np.select(list(causes.values()), list(causes), "budget"),
+        within_rule=(days <= table["rule_days"] * _SLACK).astype(int),
+    ), float(budget)
 
 
-def _spread_evenly(cost: np.ndarray, left: np.ndarray, step: int, spent: float) -> np.ndarray:
-    """Each run's breaks were the same test miles spent at one rate everywhere."""
-    pair = [max(step, 0), min(step + 1, cost.shape[1] - 1)]
-    beyond = np.interp(spent, cost[:, pair].sum(axis=0), [0, 1])
-    return np.asarray(left[:, pair] @ [1 - beyond, beyond])
+def _warn_of_breaches(found: Schedule, target: float, max_days: float, max_mgt: float) -> None:
+    lines, runs = found.lines, found.runs
+    laxer = [
+        f"--{name} {value:g} is over the rule's {rule:g}"
+        for name, value, rule in (
+            ("max-days", max_days, FEDERAL_DAYS),
+            ("max-mgt", max_mgt, FEDERAL_MGT),
+        )
+        if value > rule
+    ]
+    if laxer:
+        late = runs["length_mi"][runs["within_rule"] == 0].sum()
+        warn(
+            f"{' and '.join(laxer)}, which would break 49 CFR 213.237. In this schedule "
+            f"{late:,.0f} miles are tested too seldom for it: see within_rule."
+        )
+    if target > FEDERAL_RATE and lines["rate_limit"].notna().any():
+        over = (lines["counted_per_mile_year"] > lines["rate_limit"]).sum()
+        warn(
+            f"--target {target:g} is over the rate that 49 CFR 213.237 allows, and would break it. "
+            f"In this schedule {over:,} inspection segments are expected to pass the rule's rate."
+        )
+    unreachable = lines["set_by"] == "unreachable"
+    short = ~unreachable & (lines["counted_per_mile_year"] > lines["target"] * 1.001)
+    for chosen, complaint in (
+        (
+            lines["years_over"] == 2,
+            "were over the rule's rate two years running. Their run with the most breaks is tested "
+            "at least every 10 MGT; the rule's other remedy is Class 2 speed",
+        ),
+        (
+            unreachable,
+            "would stay over the target even with weekly tests. They are tested every 10 MGT as "
+            "far as the test miles go, and need other work, such as new rail",
+        ),
+        (
+            short,
+            "stay over the target, for want of test miles. Raise --test-miles, or leave it out",
+        ),
+    ):
+        if chosen.any():
+            names = some(names_of(lines[chosen]), 3)
+            warn(f"{chosen.sum():,} of {len(lines):,} inspection segments ({names}) {complaint}.")

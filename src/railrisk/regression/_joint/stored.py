@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from railrisk._units import Z_90
 from railrisk.fatigue._curves import Curve
+from railrisk.fatigue._race import Factors
 from railrisk.records._case import RaceSettings
 from railrisk.records._documents import Checked
 from railrisk.regression._joint.effects import LEAST_LEVELS, MOST_LEVELS
@@ -97,6 +98,10 @@ class Joint(Checked):
         if np.diag(self.covariance).min() < 0:
             raise ValueError("the covariance cannot have a negative variance")
         return self
+
+    @property
+    def physics_draws(self) -> list[Factors]:
+        return [Factors(*values) for values in zip(*self.draws.values(), strict=True)]
 
     def factors(self) -> pd.DataFrame:
         names = [*(share.term for share in self.share_terms), *self.fitted]

@@ -62,10 +62,13 @@ def what_if(
     axle_factor: float | None = None,
     grinding: float | None = None,
     neutral_change_c: float | None = None,
+    next_year: bool = False,
+    growth_pct: float = 0.0,
     jobs: int | None = None,
 ) -> WhatIf:
     """Breaks a year once each change has settled in, from each segment's latest row.
 
+    With `next_year` and `growth_pct` it starts from next year's, as `predict` does.
     Changes are tried one at a time, and then together. With none given, a usual set is tried.
     `mechanics_pct` comes from the race between growth and tests. `association_pct` comes from
     the fitted covariates, and need not be a cause. Intervals are 90%, for the whole change.
@@ -79,7 +82,9 @@ def what_if(
             )
     if {"test_days", "tests_factor"} <= set(asked):
         raise InputError("Give --test-days or --tests-factor, not both.")
-    outlook = Outlook.of(model, segments, "What-ifs need")
+    outlook = Outlook.of(
+        model, segments, "What-ifs need", next_year=next_year, growth_pct=growth_pct
+    )
     rows, lines = [], []
     for label, change in _scenarios(outlook, asked):
         row, breaks = _answer(outlook, change, jobs)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from railrisk._assumed import Assumed
 from railrisk._errors import InputError, require_choice, some, warn
 from railrisk.records._intervals import by_tonnage, read_intervals
 from railrisk.records._reader import Source
@@ -20,6 +21,7 @@ from railrisk.renewal._power_law import require_defects
 from railrisk.renewal._segments import PLACE_COLUMNS, segments_today
 from railrisk.stats._terms import Covariates
 
+_COST_RATIO = Assumed(20)
 _MOST_SECTIONS = 20_000
 _POOR_ESS = 400
 
@@ -46,7 +48,7 @@ def grinding(
     intervals: Source,
     *,
     covariates: Covariates = None,
-    cost_ratio: float = 20.0,
+    cost_ratio: float = _COST_RATIO,
     block: Sequence[str] | None = None,
     form: str = "mixture",
     priors: str = "scaled",
@@ -97,6 +99,11 @@ def grinding(
     replacement = posterior.replacement(
         today[today["segment"].isin(chosen)], posterior.depths(ordered), cost_ratio
     )
+    if isinstance(cost_ratio, Assumed):
+        warn(
+            f"The replacement intervals assume that a mile of new rail costs {cost_ratio:g} "
+            "repairs, which you did not give. Give --cost-ratio before you act on them."
+        )
     _warn_of_doubts(models, replacement, today["today_mgt"].max())
     return Grinding(
         coefficients=summaries.coefficients(sections, posterior.draws),

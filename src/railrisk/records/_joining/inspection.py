@@ -1,0 +1,64 @@
+"""What the federal test rule needs of each segment: its designation, and the breaks that count."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import some, warn
+from railrisk.records._federal_rule import is_counted
+from railrisk.records._joining import ranges
+from railrisk.records._joining.ledger import Ledger
+
+DESIGNATIONS = ("inspection_segment", "track_class", "passenger", "hazmat")
+
+
+def designations(
+    segments: pd.DataFrame, sources: Sequence[pd.DataFrame | None], ledger: Ledger
+) -> dict[str, np.ndarray]:
+    """A value for each segment, from the first of the `sources` that has one.
+
+    A segment joins the inspection segment that covers most of it. It takes the highest class on
+    it, and any passenger or hazardous traffic, since those set the strictest limits.
+    """
+    columns = {}
+    for name in DESIGNATIONS:
+        found = []
+        for rows in (rows for rows in sources if rows is not None and name in rows):
+            given = rows[name] != "" if name == "inspection_segment" else rows[name].notna()
+            parts = ranges.intersect(rows.loc[given, ["id", "start", "end", name]], segments)
+            ledger.use(parts["id"])
+            if name == "inspection_segment":
+                cover = parts.assign(miles=ranges.miles(parts)).groupby(["on", name])["miles"].sum()
+                found.append(
+                    cover.sort_values(kind="stable").reset_index().groupby("on")[name].last()
+                )
+            else:
+                found.append(parts.groupby("on")[name].max())
+        if found:
+            values = pd.concat(found).groupby(level=0).first().reindex(range(len(segments)))
+            text = name == "inspection_segment"
+            columns[name] = values.fillna("").to_numpy(object) if text else values.to_numpy(float)
+    return columns
+
+
+def federal_failures(
+    defects: pd.DataFrame, types: Sequence[str], ledger: Ledger
+) -> np.ndarray | None:
+    """Whether each defect is a break that the rule counts. None if no type tells."""
+    if "defect_type" not in defects or defects["service_failure"].isna().any():
+        if types:
+            warn("--federal-types is not used, since the defects do not give breaks by type.")
+        return None
+    kinds, broke = defects["defect_type"].str.upper(), (defects["service_failure"] == 1).to_numpy()
+    wanted = {name.upper() for name in types}
+    if absent := sorted(wanted - set(kinds)):
+        warn(f"--federal-types names {some(absent)}, but no defect has that type.")
+    counted = {kind: kind in {*wanted, ""} if wanted else is_counted(kind) for kind in set(kinds)}
+    counts = broke & kinds.map(counted).to_numpy(bool)
+    for verdict, rows in (("counted", counts), ("not counted", broke & ~counts)):
+        names = some(sorted(set(kinds[rows].replace("", "(blank)"))), 40)
+        ledger.note("defects", f"breaks {verdict} under 49 CFR 213.237: {names}", rows.sum())
+    return np.asarray(counts * 1.0)

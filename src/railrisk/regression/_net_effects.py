@@ -1,0 +1,142 @@
+"""Each covariate's net effect on breaks, through every path that the model gives it.
+
+A coefficient of the joint model or the ABC chain is on the rate of cracks. The same covariate
+may also change the share of cracks that break, so the coefficient alone can even have the wrong
+sign. Here the whole network is predicted with the covariate low and then high. The interval on
+the ratio is by the delta method.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from railrisk._errors import warn
+from railrisk._units import Z_90
+from railrisk.records._reader import Source
+from railrisk.records._segments import (
+    PER_PERIOD,
+    as_table,
+    in_order,
+    period_fraction,
+)
+from railrisk.regression._joint.forecast import Forecast
+from railrisk.regression._model import Model
+from railrisk.regression._predict import ModelSource, checked_pair, predicted_counts
+from railrisk.stats._terms import columns_of, term_values
+
+_MOST_SEGMENTS = 10_000
+_HEADS = ["covariate", "low", "high", "change_pct", "lower_pct", "upper_pct", "sense", "note"]
+_WHERE_NEEDED = "it is mostly done where breaks were already a problem"
+_MIXED_UP = "it goes with something that the table lacks, such as the standard of upkeep"
+# The sign that an engineer expects, and the usual reason why records show the other.
+_EXPECTED = {
+    "mgt": (1, "busy track is tested, ground and renewed more often"),
+    "rail_age_yr": (
+        1,
+        "the worst rail is replaced first, so that young rail lies where service is hardest and "
+        "old rail is the rail that lasted. New rail also brings new welds",
+    ),
+    "rail_weight_lb_yd": (-1, "heavy rail is laid where service is hardest"),
+    "curvature_deg": (1, "curves are renewed and ground more often"),
+    "speed_mph": (1, "fast track is kept to a higher standard, and tested more often"),
+    "geometry_defects": (1, "more are recorded where track is measured and repaired more often"),
+    "grinding": (-1, _WHERE_NEEDED),
+    "tests": (-1, _WHERE_NEEDED),
+    "temperature_c": (-1, _MIXED_UP),
+}
+
+
+def net_effects(model: ModelSource, segments: Source) -> pd.DataFrame:
+    """The change in breaks as each covariate goes from `low` to `high`, with a 90% interval.
+
+    Those are its 10th and 90th percentiles among the segments in their last year. `sense` is
+    "as expected", "against expectation", "unclear" where the interval holds zero, or "" for a
+    covariate with no expected sign. `note` gives the likely cause of an effect that runs the
+    wrong way. All of these are associations, and need not be causes.
+    """
+    return effects_of(*checked_pair(model, segments))
+
+
+def effects_of(model: Model, segments: pd.DataFrame) -> pd.DataFrame:
+    rows, found = _last_years(segments), []
+    table = as_table(rows)
+    named = [table.find(name) for term in model.terms[1:] for name in columns_of(term.term)]
+    for column in dict.fromkeys(named):
+        values = table.numbers(column) / (period_fraction(rows) if column in PER_PERIOD else 1)
+        usual = pd.Series(values).groupby(rows["segment"].to_numpy()).transform("mean").to_numpy()
+        low, high = np.quantile(usual, [0.1, 0.9])
+        low, high = (usual.min(), usual.max()) if low == high else (low, high)
+        # The temperature keeps its seasons.
+        seasons = (values - usual) * (column == "temperature_c")
+        scale = period_fraction(rows) if column in PER_PERIOD else 1
+        (before, pull_before, covariance), (after, pull_after, _) = (
+            _total(model, rows.assign(**{column: (level + seasons) * scale}))
+            for level in (low, high)
+        )
+        pull = pull_after - pull_before
+        reach = Z_90 * np.sqrt(pull @ covariance @ pull) * np.array([0, -1, 1])
+        changes = 100 * np.expm1(np.log(after / before) + reach)
+        found.append((column, low, high, *changes, *_judged(column, *changes)))
+    return pd.DataFrame(found, columns=_HEADS)
+
+
+def warn_of_effects(effects: pd.DataFrame) -> None:
+    for effect in effects[effects["sense"] == "against expectation"].to_dict("records"):
+        warn(
+            f"The model gives {described(effect)}, which runs against engineering sense. "
+            f"{effect['note']} Use the model to rank track, and not to judge a change in "
+            f"{effect['covariate']}."
+        )
+
+
+def described(effect: dict) -> str:
+    change = effect["change_pct"]
+    return (
+        f"{abs(change):.0f}% {'more' if change > 0 else 'fewer'} breaks at {effect['covariate']} "
+        f"{effect['high']:.4g} than at {effect['low']:.4g}"
+    )
+
+
+def with_net_effects(model: Model, effects: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
+    """The coefficients, saying what they are a rate of, and what each comes to in breaks."""
+    table = as_table(segments)
+    words = {effect["covariate"]: described(effect) for effect in effects.to_dict("records")}
+    net = [
+        "; ".join(words[table.find(name)] for name in dict.fromkeys(columns_of(term.term)))
+        for term in model.terms[1:]
+    ]
+    return model.coefficients.assign(rate_of=model.rate_of, net_effect=["", *net])
+
+
+def _last_years(segments: pd.DataFrame) -> pd.DataFrame:
+    """Each segment's last twelve months. Of a large table, evenly spaced segments serve."""
+    ordered = in_order(segments)
+    number = pd.factorize(ordered["segment"])[0]
+    recent = ordered.groupby("segment").cumcount(ascending=False) < (
+        12 if "month" in ordered else 1
+    )
+    return ordered[recent.to_numpy() & (number % (number.max() // _MOST_SEGMENTS + 1) == 0)]
+
+
+def _total(model: Model, rows: pd.DataFrame) -> tuple[float, np.ndarray, np.ndarray]:
+    """Total breaks, the gradient of its logarithm, and the covariance of the parameters."""
+    if model.joint:
+        forecast = Forecast.of(model, rows)
+        mean, (gradient, covariance) = forecast.mean, forecast.log_gradient
+    else:
+        mean, covariance = predicted_counts(model, rows).mean, model.term_covariance()
+        values = term_values(rows, [term.term for term in model.terms[1:]])
+        gradient = np.column_stack([np.ones(len(rows)), values])
+    return mean.sum(), mean @ gradient / mean.sum(), covariance
+
+
+def _judged(column: str, change: float, lower: float, upper: float) -> tuple[str, str]:
+    if column not in _EXPECTED:
+        return "", ""
+    sign, cause = _EXPECTED[column]
+    if lower <= 0 <= upper:
+        return "unclear", ""
+    if change * sign > 0:
+        return "as expected", ""
+    return "against expectation", f"The likely cause is that {cause}."
