@@ -21,7 +21,7 @@ def costs(segments: int, folder: Path) -> dict[str, tuple[float, float]]:
     commands = {
         "infer": [table],
         "fit": [table],
-        "predict": [folder / "fit" / "model.json", table],
+        "predict": [folder / "fit" / "model.json", table, "--next-year"],
         "plan": [folder / "predict", "--budget", 1000 * segments],
     }
     return {name: measure(name, *given, out=folder / name) for name, given in commands.items()}

@@ -11,6 +11,7 @@ from railrisk._chain import Results, run
 from railrisk._errors import prefixed_warnings
 from railrisk.geometry import Fit, Outlook
 from railrisk.planning import Plan, plan
+from railrisk.planning._sources import OWN_WARNING
 from railrisk.records import Joined, segments
 from railrisk.renewal import Grinding, Weibull, grinding, weibull
 from railrisk.synthetic import railroad
@@ -67,7 +68,8 @@ def demo(*, miles: int = 600, seed: int = 0, jobs: int | None = None) -> Demo:
         "lives": worn.lives,
         "work_list": tags.work_list,
     }
-    planned = plan(tables, budget=_BUDGET_A_MILE * miles, seed=seed)
+    with prefixed_warnings(OWN_WARNING):
+        planned = plan(tables, budget=_BUDGET_A_MILE * miles, seed=seed)
     return Demo(
         **vars(chain),
         records=raw,

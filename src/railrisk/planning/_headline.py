@@ -50,8 +50,8 @@ def _bought(plan: Plan) -> str:
     return (
         f"On {network}, the programme buys {' and '.join(bought)}. It spends "
         f"{_money(plan, costs.sum())} over {_years(plan.years)}, and at most "
-        f"{_money(plan, costs.max())} in one. No programme is over {plan.gap:.1%} better by these "
-        f"forecasts and costs.{assumed}"
+        f"{_money(plan, costs.max())} in one. By these forecasts and costs, it is within "
+        f"{plan.gap:.1%} of the best possible.{assumed}"
     )
 
 

@@ -44,7 +44,7 @@ class Plan:
     """`segments` has each one's outlook and action, `programme` the jobs of each year, `spending`
     each year's totals, and `comparison` what they avoid beside other ways of choosing rail.
 
-    No programme is better than this one by over `gap`, as a share. `assumed_costs` names the
+    The programme is within the share `gap` of the best possible. `assumed_costs` names the
     defaults that helped to choose it, and `observed_year` is that of a backtest.
     """
 

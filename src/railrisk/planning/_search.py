@@ -78,7 +78,7 @@ def best_choice(problem: Problem, time_limit_s: float) -> Search:
                 allowed,
                 choice,
                 gap=wanted_gap,
-                time_limit_s=max(time_left(), 0),
+                time_limit_s=min(max(time_left(), 0), time_limit_s / 2),
                 waiting=time_left,
             )
             choice, bound = choice if best is None else best, min(bound, tighter)

@@ -18,6 +18,8 @@ from railrisk.records._results import Written, written_in
 from railrisk.records._table import TOTAL, Table
 
 Results = Sequence[str | os.PathLike[str]] | Mapping[str, Source]
+# Marks the warnings of the demo's own plan, which say nothing of a later one.
+OWN_WARNING = "Plan: "
 _PLACE = (
     *("segment", "track_segment", "route", "track", "position", "side", "mode", "term", "date"),
     "tag",
@@ -103,7 +105,8 @@ def read_results(results: Results) -> dict[str, pd.DataFrame]:
         sources = list(files_of(results))
         used = (entry for folder in results for entry in usable(Path(folder)))
         for warning in dict.fromkeys(text for entry in used for text in entry.all_warnings):
-            warn(warning)
+            if OWN_WARNING not in warning:
+                warn(warning)
     tables: dict[str, list[pd.DataFrame]] = {}
     for kind, source in sources:
         if kind not in _NUMBERS:

@@ -27,7 +27,7 @@ from railrisk.stats._terms import columns_of, term_values
 
 _MOST_SEGMENTS = 10_000
 _HEADS = ["covariate", "low", "high", "change_pct", "lower_pct", "upper_pct", "sense", "note"]
-_WHERE_NEEDED = "it is mostly done where breaks were already a problem"
+_WHERE_NEEDED = "railroads do more of it where breaks are already a problem"
 _MIXED_UP = "it goes with something that the table lacks, such as the standard of upkeep"
 # The sign that an engineer expects, and the usual reason why records show the other.
 _EXPECTED = {
