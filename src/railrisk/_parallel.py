@@ -20,6 +20,7 @@ progress_listener: ContextVar[Callable[[str, int, int], None] | None] = ContextV
 )
 _client: ContextVar[Any] = ContextVar("client", default=None)
 _WAIT_S = 10
+SOLVER_THREAD = "railrisk solver"  # the name of a thread that may outlive Ctrl-C for some seconds
 
 
 @contextmanager

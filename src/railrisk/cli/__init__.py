@@ -2,12 +2,15 @@
 
 import atexit
 import gc
+import os
 import sys
+import threading
 
 import typer
 
 from railrisk import __version__
 from railrisk._errors import InputError, RailriskError
+from railrisk._parallel import SOLVER_THREAD
 from railrisk.cli import (
     _demo,
     _fit,
@@ -115,3 +118,6 @@ def main(arguments: list[str] | None = None) -> None:
     except (RailriskError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        if arguments is None and any(each.name == SOLVER_THREAD for each in threading.enumerate()):
+            os._exit(130)  # Ctrl-C was pressed, nothing is written, and Python would wait for it

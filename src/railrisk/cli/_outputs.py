@@ -191,7 +191,6 @@ def chain(work: Job, results: Results, case: Case, sampler: Sampler) -> None:
         lines = predictions(work, fitted, rows, latest, next_year=True, names=names)
         work.results["next_year_failures"] = latest["expected_failures"].sum()
     outlook(work, fitted, rows, latest, lines, (results.holdout or results.validation).winner)
-    model(work, fitted, rows)
     assert results.pooled_rates is not None
     work.save("pooled_rates.csv", results.pooled_rates)
     if work.wants_page and fitted.model != "abc":
@@ -199,6 +198,7 @@ def chain(work: Job, results: Results, case: Case, sampler: Sampler) -> None:
 
         work.sections.append(pooled_section(results.pooled_rates))
     rates(work, rows, results.rates, sampler, results.table)
+    model(work, fitted, rows)
     validation(work, results.validation, forward=False)
     work.save("validation_predictions.csv", results.validation.predictions)
     if results.holdout is not None:

@@ -46,9 +46,10 @@ def _bought(plan: Plan) -> str:
     network = _miles(rows["length_mi"].sum())
     if not bought:
         return f"On {network}, no work pays for itself within the budget over {_years(plan.years)}."
+    listed = " and ".join(filter(None, [", ".join(bought[:-1]), bought[-1]]))
     assumed = " Some costs are our assumptions." * bool(plan.assumed_costs)
     return (
-        f"On {network}, the programme buys {' and '.join(bought)}. It spends "
+        f"On {network}, the programme buys {listed}. It spends "
         f"{_money(plan, costs.sum())} over {_years(plan.years)}, and at most "
         f"{_money(plan, costs.max())} in one. By these forecasts and costs, it is within "
         f"{plan.gap:.1%} of the best possible.{assumed}"

@@ -15,9 +15,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from railrisk._parallel import SOLVER_THREAD
 from railrisk.planning._problem import FIRST_REPLACEMENT, LEAVE, Problem, starts
 
-_POLL_S, _CANCEL_S = 0.1, 1.0
+_POLL_S, _CANCEL_S = 0.1, 0.5
 
 
 def branch_and_bound(
@@ -64,7 +65,8 @@ def _run(solver: highspy.Highs, waiting: Callable[[], object]) -> None:
             done.set()
 
     solver.HandleUserInterrupt = True
-    threading.Thread(target=solve, daemon=True).start()
+    thread = threading.Thread(target=solve, name=SOLVER_THREAD)
+    thread.start()
     try:
         while not done.wait(_POLL_S):
             waiting()
@@ -72,6 +74,7 @@ def _run(solver: highspy.Highs, waiting: Callable[[], object]) -> None:
         solver.cancelSolve()
         done.wait(_CANCEL_S)
         raise
+    thread.join()
 
 
 def _solver(

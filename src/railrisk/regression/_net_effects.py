@@ -25,7 +25,7 @@ from railrisk.regression._model import Model
 from railrisk.regression._predict import ModelSource, checked_pair, predicted_counts
 from railrisk.stats._terms import columns_of, term_values
 
-_MOST_SEGMENTS = 10_000
+_MOST_SEGMENTS = 3_000
 _HEADS = ["covariate", "low", "high", "change_pct", "lower_pct", "upper_pct", "sense", "note"]
 _WHERE_NEEDED = "railroads do more of it where breaks are already a problem"
 _MIXED_UP = "it goes with something that the table lacks, such as the standard of upkeep"
@@ -61,6 +61,8 @@ def net_effects(model: ModelSource, segments: Source) -> pd.DataFrame:
 def effects_of(model: Model, segments: pd.DataFrame) -> pd.DataFrame:
     rows, found = _last_years(segments), []
     table = as_table(rows)
+    # The effects of place do not depend on the covariates, and are slow to find.
+    place = Forecast.of(model, rows).effects[1] if model.joint and model.terms[1:] else 1.0
     named = [table.find(name) for term in model.terms[1:] for name in columns_of(term.term)]
     for column in dict.fromkeys(named):
         values = table.numbers(column) / (period_fraction(rows) if column in PER_PERIOD else 1)
@@ -71,7 +73,7 @@ def effects_of(model: Model, segments: pd.DataFrame) -> pd.DataFrame:
         seasons = (values - usual) * (column == "temperature_c")
         scale = period_fraction(rows) if column in PER_PERIOD else 1
         (before, pull_before, covariance), (after, pull_after, _) = (
-            _total(model, rows.assign(**{column: (level + seasons) * scale}))
+            _total(model, rows.assign(**{column: (level + seasons) * scale}), place)
             for level in (low, high)
         )
         pull = pull_after - pull_before
@@ -119,11 +121,13 @@ def _last_years(segments: pd.DataFrame) -> pd.DataFrame:
     return ordered[recent.to_numpy() & (number % (number.max() // _MOST_SEGMENTS + 1) == 0)]
 
 
-def _total(model: Model, rows: pd.DataFrame) -> tuple[float, np.ndarray, np.ndarray]:
+def _total(
+    model: Model, rows: pd.DataFrame, place: np.ndarray | float
+) -> tuple[float, np.ndarray, np.ndarray]:
     """Total breaks, the gradient of its logarithm, and the covariance of the parameters."""
     if model.joint:
         forecast = Forecast.of(model, rows)
-        mean, (gradient, covariance) = forecast.mean, forecast.log_gradient
+        mean, (gradient, covariance) = forecast.typical * place, forecast.log_gradient
     else:
         mean, covariance = predicted_counts(model, rows).mean, model.term_covariance()
         values = term_values(rows, [term.term for term in model.terms[1:]])

@@ -29,6 +29,12 @@ _LINE_HEADS = {
     "interval_days": "Longest interval",
     "set_by": "Set by",
 }
+_SET_BY = {
+    "limit": "are at the limit on days or tonnage",
+    "target": "need more tests than that to meet the target",
+    "10 MGT rule": "fall under the 10 MGT rule",
+    "unreachable": "would miss the target even with weekly tests",
+}
 _RUN_HEADS = {
     "line": "Line",
     "milepost_from": "From",
@@ -64,12 +70,10 @@ def what_if_section(found: WhatIf) -> Section:
 def schedule_sections(found: Schedule) -> list[Section]:
     lines, runs = found.lines, found.runs
     counts = lines["set_by"].value_counts()
+    causes = "; ".join(f"{count:,} {_SET_BY[str(cause)]}" for cause, count in counts.items())
     text = (
         "The longest even interval that obeys 49 CFR 213.237, and keeps the breaks that it counts "
-        f"under the target, per mile-year. Of {len(lines):,} inspection segments, the limit on "
-        f"days or tonnage sets it on {counts.get('limit', 0):,}, the target on "
-        f"{counts.get('target', 0):,}, and the 10 MGT rule on {counts.get('10 MGT rule', 0):,}. On "
-        f"{counts.get('unreachable', 0):,}, even weekly tests would not reach the target. An "
+        f"under the target, per mile-year. Of {len(lines):,} inspection segments, {causes}. An "
         "expected rate just under the target still fails the rule in nearly half of years; "
         "cautious_days in schedule.csv leaves a margin. Intervals stop at four years."
     )
