@@ -22,6 +22,7 @@ lint: setup .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 data: setup
 	$(BIN)/python scripts/regenerate.py

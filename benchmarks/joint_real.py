@@ -15,7 +15,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 import railrisk
 from benchmarks import class1
 from benchmarks.printing import row, run_named
-from railrisk.regression._scores import score_table
+from railrisk.stats._scores import score_table
 
 TERMS = ["log(mgt)", "rail_weight_lb_yd", "rail_age_yr"]
 COUNTS = ["detected_defects", "service_failures"]

@@ -10,8 +10,8 @@ import pandas as pd
 
 import railrisk
 from benchmarks import printing
-from railrisk._parallel import map_tasks
-from railrisk._units import Z_90
+from railrisk.common.parallel import map_tasks
+from railrisk.common.units import Z_90
 from railrisk.synthetic._network import TRUE_COEFFICIENTS
 from railrisk.synthetic._race import TRUE_FACTORS
 

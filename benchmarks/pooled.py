@@ -15,9 +15,9 @@ import railrisk
 from benchmarks import class1
 from benchmarks.measure import report
 from benchmarks.printing import row, rows, run_named
-from railrisk._parallel import map_tasks
-from railrisk._units import Z_90
 from railrisk.abc._simulator import crack_lives, expected_failures
+from railrisk.common.parallel import map_tasks
+from railrisk.common.units import Z_90
 from railrisk.fatigue import read_growth_table
 from railrisk.records import read_segments
 from railrisk.stats._terms import term_values

@@ -14,7 +14,7 @@ from scipy.special import xlogy
 import railrisk
 from benchmarks import printing
 from benchmarks.measure import report
-from railrisk._parallel import map_tasks
+from railrisk.common.parallel import map_tasks
 from railrisk.renewal._power_law import RAILS_PER_MILE
 from railrisk.synthetic import ground_sections, rail_histories
 from railrisk.synthetic._intervals import TRUE_GRINDING, TRUE_SHAPE

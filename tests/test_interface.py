@@ -1,7 +1,6 @@
 """What is promised to users for good. Add to interface.txt freely; never change or remove a
 line."""
 
-import ast
 import dataclasses
 import importlib
 import inspect
@@ -10,14 +9,13 @@ from pathlib import Path
 from pydantic import BaseModel
 from typer.main import get_command
 
-import railrisk
 from railrisk.cli import app
 
-LAYERS = [
-    *("records", "stats", "meshes", "fem", "fatigue", "abc", "regression", "renewal", "wear"),
-    *("geometry", "planning", "synthetic", "report", "cli"),
-]
-PACKAGES = ["railrisk", *(f"railrisk.{name}" for name in LAYERS[:-2] if name != "stats")]
+PUBLIC = (
+    *("cases", "records", "meshes", "fem", "fatigue", "population", "abc", "regression"),
+    *("renewal", "wear", "geometry", "planning", "synthetic"),
+)
+PACKAGES = ["railrisk", *(f"railrisk.{name}" for name in PUBLIC)]
 
 
 def parameters(name, function):
@@ -63,25 +61,6 @@ def test_the_public_api_and_the_command_line_are_the_pinned_ones():
         interface()
         == (Path(__file__).parent / "fixtures" / "interface.txt").read_text().splitlines()
     )
-
-
-def test_a_package_imports_only_from_those_above_it():
-    root = Path(railrisk.__file__).parent
-    assert sorted(path.parent.name for path in root.glob("*/__init__.py")) == sorted(LAYERS)
-    for rank, layer in enumerate(LAYERS):
-        for path in (root / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                modules = (
-                    [node.module]
-                    if isinstance(node, ast.ImportFrom)
-                    else [a.name for a in node.names]
-                    if isinstance(node, ast.Import)
-                    else []
-                )
-                used = {
-                    module.split(".")[1] for module in modules if module.startswith("railrisk.")
-                }
-                assert not used & set(LAYERS[rank + 1 :]), path
 
 
 if __name__ == "__main__":

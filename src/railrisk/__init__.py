@@ -6,7 +6,7 @@ Each command is also a function here. They load on first use, so importing is qu
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from railrisk._errors import (
+from railrisk.common.errors import (
     ComputationError,
     InputError,
     MesherUnavailableError,
@@ -17,13 +17,13 @@ from railrisk._errors import (
 if TYPE_CHECKING:
     from railrisk._chain import Results, run
     from railrisk._demo import Demo, demo
-    from railrisk._parallel import cluster
     from railrisk.abc import infer
+    from railrisk.common.parallel import cluster
     from railrisk.fatigue import fit_law, grow, table
     from railrisk.fem import sif
-    from railrisk.planning import plan
+    from railrisk.planning import plan, schedule, what_if
     from railrisk.records import segments
-    from railrisk.regression import fit, predict, schedule, validate, what_if
+    from railrisk.regression import fit, predict, validate
     from railrisk.renewal import grinding, weibull
 
 __version__ = "0.1.0"
@@ -56,14 +56,16 @@ __all__ = [
 _HOMES = {
     "_chain": ("Results", "run"),
     "_demo": ("Demo", "demo"),
-    "_parallel": ("cluster",),
-    "planning": ("plan",),
+    "common.parallel": ("cluster",),
+    "planning": ("plan", "schedule", "what_if"),
     "abc": ("infer",),
     "fatigue": ("fit_law", "grow", "table"),
     "fem": ("sif",),
     "meshes": (),
+    "cases": (),
+    "population": (),
     "records": ("segments",),
-    "regression": ("fit", "predict", "schedule", "validate", "what_if"),
+    "regression": ("fit", "predict", "validate"),
     "renewal": ("grinding", "weibull"),
     "synthetic": (),
     "wear": (),

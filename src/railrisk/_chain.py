@@ -7,29 +7,35 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from railrisk._errors import MesherUnavailableError, prefixed_warnings, warn
-from railrisk.abc._infer import flat_rates
-from railrisk.abc._sampler import Sampler, require_published_simulator
-from railrisk.fatigue._lookup import read_growth_table
-from railrisk.fatigue._table import computed_table
-from railrisk.records._case import Case, CaseSource, read_case
-from railrisk.records._conditions import known_columns
-from railrisk.records._next_year import has_every_season, require_growth
-from railrisk.records._reader import Source
-from railrisk.records._segments import in_order, recorded_segments
-from railrisk.regression._fit import Ingredients, fit_ordered, require_model, warn_of_fit
-from railrisk.regression._joint.fitting import Mechanics
-from railrisk.regression._model import DEFAULT_MODEL, Model
-from railrisk.regression._predict import predict
-from railrisk.regression._validate import (
+from railrisk.abc import Sampler, flat_rates, require_published_simulator
+from railrisk.cases import Case, CaseSource, read_case
+from railrisk.common.errors import MesherUnavailableError, prefixed_warnings, warn
+from railrisk.fatigue import computed_table, read_growth_table
+from railrisk.joint import Mechanics
+from railrisk.records import (
+    has_every_season,
+    in_order,
+    known_columns,
+    recorded_segments,
+    require_growth,
+)
+from railrisk.regression import (
     DEFAULT_FOLDS,
+    DEFAULT_MODEL,
+    FitInputs,
+    Model,
     Validation,
     compare,
+    fit_ordered,
     future_fold,
+    predict,
+    require_model,
     segment_folds,
     training_rows,
+    warn_of_fit,
 )
-from railrisk.stats._terms import Covariates, choose_terms
+from railrisk.stats import Covariates, choose_terms
+from railrisk.tables import Source
 
 if TYPE_CHECKING:
     import meshio
@@ -92,7 +98,7 @@ def run(
     growth, intensities, field = read_growth_table(table), None, None
 
     if table is None or case is not None:
-        from railrisk.fem._sif import sif_and_field
+        from railrisk.fem import sif_and_field
 
         try:
             intensities, field = sif_and_field(settings, "standard")
@@ -106,7 +112,7 @@ def run(
             intensities = field = None
 
     sampler = sampler or Sampler()
-    given = Ingredients(
+    given = FitInputs(
         terms=terms,
         growth=growth,
         rates=flat_rates(ordered, growth, sampler, seed=seed, jobs=jobs),

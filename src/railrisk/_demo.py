@@ -8,10 +8,9 @@ import pandas as pd
 
 from railrisk import geometry, wear
 from railrisk._chain import Results, run
-from railrisk._errors import prefixed_warnings
+from railrisk.common.errors import prefixed_warnings
 from railrisk.geometry import Fit, Outlook
-from railrisk.planning import Plan, plan
-from railrisk.planning._sources import OWN_WARNING
+from railrisk.planning import OWN_WARNING, Plan, plan
 from railrisk.records import Joined, segments
 from railrisk.renewal import Grinding, Weibull, grinding, weibull
 from railrisk.synthetic import railroad

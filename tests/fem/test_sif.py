@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import railrisk
-from railrisk._cache import cache_folder
+from railrisk.common.cache import cache_folder
 from railrisk.fem import _unit_solve, stress_field
 from railrisk.meshes._ellipse import Ellipse
 from railrisk.meshes._outline import Outline, standard_outline

@@ -8,7 +8,7 @@ import pytest
 import railrisk
 from railrisk import InputError, RailriskWarning
 from railrisk.planning import Costs
-from railrisk.planning._headline import headline
+from railrisk.planning._programme.headline import headline
 
 
 @pytest.fixture

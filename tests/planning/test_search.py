@@ -4,11 +4,11 @@ from itertools import groupby, product
 import numpy as np
 import pytest
 
-from railrisk._parallel import progress_listener
-from railrisk.planning import _milp
-from railrisk.planning._problem import Problem
-from railrisk.planning._relaxation import relaxed
-from railrisk.planning._search import best_choice
+from railrisk.common.parallel import progress_listener
+from railrisk.planning._programme import milp
+from railrisk.planning._programme.problem import Problem
+from railrisk.planning._programme.relaxation import relaxed
+from railrisk.planning._programme.search import best_choice
 
 
 def worth(choice, problem):
@@ -50,7 +50,7 @@ def test_a_larger_programme_is_within_its_reported_gap_of_the_proven_best():
     token = progress_listener.set(lambda *progress: shown.append(progress))
     found = best_choice(problem, 60)
     progress_listener.reset(token)
-    best, _ = _milp.branch_and_bound(
+    best, _ = milp.branch_and_bound(
         problem,
         np.ones((150, 4), bool),
         np.full(150, -1),
@@ -75,7 +75,7 @@ def test_ctrl_c_cancels_branch_and_bound():
 
     problem, before = random_problem(3, 600, 10, 25), set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        _milp.branch_and_bound(
+        milp.branch_and_bound(
             problem,
             np.ones((600, 12), bool),
             np.full(600, -1),

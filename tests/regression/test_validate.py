@@ -5,7 +5,7 @@ from scipy import stats
 
 import railrisk
 from railrisk import InputError
-from railrisk.regression._scores import Scorer
+from railrisk.stats._scores import Scorer
 from tests.oracles import count_table
 
 

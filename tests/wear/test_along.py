@@ -7,7 +7,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.stattools import kpss
 
 from railrisk import InputError, RailriskWarning
-from railrisk.records import _blocks
+from railrisk.tables import _blocks
 from railrisk.wear import _arima_kernel as kernel
 from railrisk.wear import forecast
 

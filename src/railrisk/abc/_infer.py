@@ -10,9 +10,6 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, require_choice, some, warn
-from railrisk._parallel import map_tasks
-from railrisk._seeds import stream
 from railrisk.abc._exact import exact_mean, share_beyond_bound
 from railrisk.abc._pooled import fit_pooled
 from railrisk.abc._race_histories import RaceHistory, race_histories
@@ -26,11 +23,14 @@ from railrisk.abc._simulator import (
     follows_on,
     warn_of_gaps,
 )
-from railrisk.fatigue._lookup import read_growth_table
-from railrisk.records._case import CaseSource, read_case
-from railrisk.records._reader import Source
-from railrisk.records._segments import first_rows, in_order, mile_years, recorded_segments
-from railrisk.stats._terms import Covariates, choose_terms
+from railrisk.cases import CaseSource, read_case
+from railrisk.common.errors import InputError, first_few, require_choice, warn
+from railrisk.common.parallel import map_tasks
+from railrisk.common.seeds import random_stream
+from railrisk.fatigue import read_growth_table
+from railrisk.records import first_rows, in_order, mile_years, recorded_segments
+from railrisk.stats import Covariates, choose_terms
+from railrisk.tables import Source
 
 _PRIORS = ("flat", "pooled")
 _MOST_CUT_OFF, _MOST_EXCESS = 0.05, 1.25
@@ -176,7 +176,7 @@ def sample_rate(record: History | RaceHistory, sampler: Sampler, seed: int) -> S
         quantile=sampler.quantile,
         draws=sampler.draws,
         budget=sampler.budget,
-        seed=stream(seed, f"rate of {record.segment}"),
+        seed=random_stream(seed, f"rate of {record.segment}"),
     )
 
 
@@ -207,6 +207,6 @@ def _flags(rates: pd.DataFrame, counts: np.ndarray, sampler: Sampler) -> np.ndar
         ),
     ):
         if flagged.any():
-            names = some(rates["segment"][flagged].tolist())
+            names = first_few(rates["segment"][flagged].tolist())
             warn(f"{flagged.sum():,} of {len(rates):,} segments ({names}) {complaint}.")
     return np.array(["", "budget", "prior_bound", "budget prior_bound"])[short + 2 * pressed]

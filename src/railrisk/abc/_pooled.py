@@ -23,15 +23,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import digamma
 
-from railrisk._errors import InputError, blamed_on, some, warn
-from railrisk._parallel import report_progress
 from railrisk.abc._pooled_rejection import BreakRecords, Posteriors
 from railrisk.abc._sampler import Sampler
 from railrisk.abc._simulator import crack_lives, warn_of_gaps
-from railrisk.records._conditions import optional_numbers
-from railrisk.records._segments import first_rows
-from railrisk.stats._design import Design, require_finite_estimates, standardise
-from railrisk.stats._terms import segment_means, term_values
+from railrisk.common.errors import InputError, blamed_on, first_few, warn
+from railrisk.common.parallel import report_progress
+from railrisk.records import first_rows, optional_numbers
+from railrisk.stats import Design, require_finite_estimates, segment_means, standardise, term_values
 
 # Above 25, the effects vary so little that chance in the draws would outweigh the records.
 _LOG_SHAPES = np.log([0.02, 25.0])
@@ -100,8 +98,8 @@ def fit_pooled(
     names = ordered["segment"].iloc[first_rows(ordered)]
     if (short := effects.accepted < sampler.draws).mean() > _MOST_SHORT:
         warn(
-            f"{short.sum():,} of {len(names):,} segments ({some(names[short].tolist())}) ran out "
-            f"of budget before {sampler.draws} draws were accepted, so they take the exact "
+            f"{short.sum():,} of {len(names):,} segments ({first_few(names[short].tolist())}) ran "
+            f"out of budget before {sampler.draws} draws were accepted, so they take the exact "
             "posterior. To have it from the draws, raise --budget."
         )
     scores = design.matrix * (shape * (effects.mean - 1))[:, None]

@@ -14,10 +14,10 @@ import pandas as pd
 from numba import njit
 from scipy.special import digamma, gammaincinv
 
-from railrisk._parallel import map_threads
-from railrisk._seeds import stream
 from railrisk.abc._simulator import expected_failures, follows_on
-from railrisk.records._segments import first_rows, mile_years
+from railrisk.common.parallel import map_threads
+from railrisk.common.seeds import random_stream
+from railrisk.records import first_rows, mile_years
 
 _SEGMENTS_PER_TASK = 500
 
@@ -89,7 +89,7 @@ class BreakRecords:
         def summarise(first: int) -> np.ndarray:
             part = slice(first, first + _SEGMENTS_PER_TASK)
             kept, accepted, simulations, sums = _accept(
-                stream(seed, f"{name} from {first}"),
+                random_stream(seed, f"{name} from {first}"),
                 float(shape),
                 prior_mean[part],
                 self.exposure[part],

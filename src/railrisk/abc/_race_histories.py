@@ -7,18 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
-from railrisk.abc._race import Course
-from railrisk.fatigue._curves import rail_curves
-from railrisk.fatigue._race import Factors, Race
-from railrisk.records._case import Case
-from railrisk.records._conditions import (
-    known_columns,
-    optional_numbers,
+from railrisk.cases import Case
+from railrisk.common.errors import InputError
+from railrisk.fatigue import rail_curves
+from railrisk.population import (
+    CrackSimulator,
+    PhysicalFactors,
+    SteadyState,
+    segment_years,
     with_measured_seasons,
-    years_of,
 )
-from railrisk.records._segments import period_years
+from railrisk.records import known_columns, optional_numbers, period_years
 
 MOST_SEGMENTS = 1000
 _MOST_CRACKS_A_YEAR = 500
@@ -34,7 +33,7 @@ class RaceHistory:
     segment: str
     count: int
     exposure: float
-    course: Course
+    course: CrackSimulator
     miles: np.ndarray
     searched: np.ndarray
     watched: np.ndarray
@@ -56,19 +55,19 @@ def race_histories(
     ):
         raise InputError(
             f"{ordered.attrs['source']}: the 'race' simulator takes at most {MOST_SEGMENTS:,} "
-            "segments, "
-            f"and {_MOST_CRACKS_A_YEAR} cracks a year on one at the top of the prior. The joint "
-            "model "
-            "gives any number of crack rates by likelihood: use fit and predict."
+            f"segments, and {_MOST_CRACKS_A_YEAR} cracks a year on one at the top of the prior. "
+            "The joint model gives any number of crack rates by likelihood: use fit and predict."
         )
     race = with_measured_seasons(ordered, case.race)
-    years = years_of(ordered, race, case.service.temperature_c, case.service.neutral_temperature_c)
+    years = segment_years(
+        ordered, race, case.service.temperature_c, case.service.neutral_temperature_c
+    )
     curves = rail_curves(case, by_weight="rail_weight_lb_yd" in known_columns(ordered), jobs=jobs)
     found = np.where(years.tested_years > 0, optional_numbers(ordered, "detected_defects"), np.nan)
     watched = np.minimum(years.total(period_years(ordered)), 1)
     searched = np.minimum(years.total(years.tested_years * ~np.isnan(found)), 1)
     miles = ordered["length_mi"].to_numpy()[years.first_row]
-    shares = Race(curves, race, years.conditions).shares(Factors.assumed(race))
+    shares = SteadyState(curves, race, years.conditions).shares(PhysicalFactors.assumed(race))
     exposure = miles * (searched * shares[:, 0] + watched * shares[:, 1])
     count = years.total(np.nan_to_num(found) + ordered["service_failures"].to_numpy())
     own_years = np.split(np.arange(len(miles)), np.flatnonzero(np.diff(years.segment)) + 1)
@@ -77,7 +76,7 @@ def race_histories(
             name,
             int(count[own].sum()),
             float(exposure[own].sum()),
-            Course.of(curves, race, years.conditions.take(own), 1),
+            CrackSimulator.of(curves, race, years.conditions.take(own), 1),
             miles[own],
             searched[own],
             watched[own],

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railrisk._errors import InputError
+from railrisk.common.errors import InputError
 
 DEFAULT_BUDGET = 2_000_000
 _FIRST_BATCH, _LARGEST_BATCH = 2048, 12_000

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from railrisk._errors import InputError, require_choice, some, warn
 from railrisk.abc._rejection import DEFAULT_BUDGET, check_settings
+from railrisk.common.errors import InputError, first_few, require_choice, warn
 
 _SIMULATORS = ("fast", "cracks", "race")
 
@@ -50,6 +50,6 @@ def warn_of_flat_settings(sampler: Sampler) -> None:
         name for name in flat_only if getattr(sampler, name) not in (vars(usual)[name], 0)
     ]:
         warn(
-            f"The pooled prior does not use {some(given)}: it has no upper limit, and accepts "
+            f"The pooled prior does not use {first_few(given)}: it has no upper limit, and accepts "
             "only an exact match."
         )

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from railrisk._errors import InputError, some, warn
-from railrisk.fatigue._lookup import BREAKING_MM, SMALLEST_MM, read_growth_table
-from railrisk.records._reader import Source
-from railrisk.records._segments import mile_years
+from railrisk.common.errors import InputError, first_few, warn
+from railrisk.fatigue import BREAKING_MM, SMALLEST_MM, read_growth_table
+from railrisk.records import mile_years
+from railrisk.tables import Source
 
 _SIZES_MM = np.arange(SMALLEST_MM, 76)
 
@@ -94,7 +94,7 @@ def warn_of_gaps(ordered: pd.DataFrame) -> None:
     if len(names := ordered["segment"][resumes].unique()):
         warn(
             f"Periods are missing within the record of {len(names):,} segments "
-            f"({some(names.tolist())}). The simulator starts again with no cracks after a gap."
+            f"({first_few(names.tolist())}). The simulator starts again with no cracks after a gap."
         )
 
 

@@ -9,8 +9,6 @@ import threading
 import typer
 
 from railrisk import __version__
-from railrisk._errors import InputError, RailriskError
-from railrisk._parallel import SOLVER_THREAD
 from railrisk.cli import (
     _demo,
     _fit,
@@ -31,6 +29,8 @@ from railrisk.cli import (
     _weibull,
     _what_if,
 )
+from railrisk.common.errors import InputError, RailriskError
+from railrisk.common.parallel import SOLVER_THREAD
 
 __all__ = ["main"]
 

@@ -38,6 +38,6 @@ def fit_law(
         summary = pd.DataFrame([work.results])
         work.show(summary)
         if work.wants_page:
-            from railrisk.report._service import law_section
+            from railrisk.report.service import law_section
 
             work.sections.append(law_section(law, summary))

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from railrisk._errors import some
-from railrisk.records._results import Written, written_if_any
+from railrisk.common.errors import first_few
+from railrisk.tables import Written, written_if_any
 
 _EVERY_COMMAND = {"summary.json", "report.html"}
 # Each of these describes another file, and is wrong once any command has replaced that one.
@@ -42,7 +42,7 @@ def earlier_results(
         lost, left = sorted(own & set(new) | outdated), sorted(own - set(new) - outdated)
         kept += [replace(entry, files=left)] * bool(left)
         fates = [
-            f"its {some(names)} {fate}"
+            f"its {first_few(names)} {fate}"
             for names, fate in ((lost, "went"), (left, "stayed"))
             if names
         ]

@@ -26,7 +26,7 @@ def fit(work: Job, found: Fit) -> None:
         f"{len(found.pairs):,} pairs", coefficients.iloc[:, :4], pooled.drop(columns="defect_type")
     )
     if work.wants_page:
-        from railrisk.report._geometry import fit_sections
+        from railrisk.report.geometry import fit_sections
 
         work.sections += fit_sections(found)
 
@@ -51,6 +51,6 @@ def outlook(work: Job, found: Outlook) -> None:
     work.show(f"{red:,} defects are red. The yellow ones likeliest to turn:")
     work.show(yellow[:5][[*place, "p_red"]])
     if work.wants_page:
-        from railrisk.report._geometry import work_section
+        from railrisk.report.geometry import work_section
 
         work.sections.append(work_section(listed))

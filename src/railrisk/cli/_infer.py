@@ -32,7 +32,7 @@ def infer(
 ) -> None:
     """Infer each segment's crack rate from its breaks, by ABC rejection."""
     options = dict(locals())
-    from railrisk.abc._infer import highest_rates
+    from railrisk.abc import highest_rates
     from railrisk.cli import _outputs
     from railrisk.cli._job import job
 

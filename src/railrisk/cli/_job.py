@@ -17,9 +17,6 @@ from rich.progress import Progress, TaskID
 from rich.table import Table
 
 from railrisk import __version__
-from railrisk._display import cell_text
-from railrisk._errors import InputError, RailriskWarning
-from railrisk._parallel import cluster, progress_listener
 from railrisk.cli._folder import earlier_results, warnings_behind
 from railrisk.cli._writing import (
     Writer,
@@ -29,13 +26,16 @@ from railrisk.cli._writing import (
     write_csv,
     write_json,
 )
-from railrisk.records._results import RESULTS_FORMAT_VERSION
+from railrisk.common.display import cell_text
+from railrisk.common.errors import InputError, RailriskWarning
+from railrisk.common.parallel import cluster, progress_listener
+from railrisk.tables import RESULTS_FORMAT_VERSION
 
 if TYPE_CHECKING:
     from railrisk.abc import Sampler
-    from railrisk.records import Case
+    from railrisk.cases import Case
     from railrisk.regression import Model
-    from railrisk.report._page import Section
+    from railrisk.report.page import Section
 
 
 @dataclass
@@ -67,7 +67,7 @@ class Job:
 
     def segments(self, path: Path, *, counts: bool = True, fitted: bool = False) -> pd.DataFrame:
         """With `fitted`, only the years that the records cover."""
-        from railrisk.records._segments import read_segments, recorded_segments
+        from railrisk.records import read_segments, recorded_segments
 
         read = recorded_segments if fitted else partial(read_segments, counts=counts)
         # Whatever needs tonnage reads the rows again, and asks for it.
@@ -91,7 +91,7 @@ class Job:
         return {name: self.options[name] for name in names if self.options.get(name) is not None}
 
     def case(self, path: Path | None, **changes: dict[str, Any]) -> Case:
-        from railrisk.records import read_case
+        from railrisk.cases import read_case
 
         case = read_case(path).changed(**changes)
         self.inputs += [file for file in (path, case.rail.profile_file) if file]
@@ -171,7 +171,7 @@ def _write(command: str, work: Job, notes: list[str], folder: Path) -> None:
     earlier = earlier_results(folder, command, names, work.inputs)
     inherited = [note for note in warnings_behind(work.inputs) if note not in notes]
     if work.sections:
-        from railrisk.report._page import render
+        from railrisk.report.page import render
 
         page = render(work.title, work.sections, notes, inherited, synthetic=work.synthetic)
         work.files["report.html"] = lambda path: path.write_text(page, encoding="utf-8")

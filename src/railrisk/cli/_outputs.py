@@ -13,15 +13,15 @@ if TYPE_CHECKING:
 
     from railrisk import Results
     from railrisk.abc import Sampler
+    from railrisk.cases import Case
     from railrisk.planning import Plan
-    from railrisk.records import Case
     from railrisk.regression import Model, Validation
 
 _SHORT_SCORES = ["model", "mean_predicted", "mae", "deviance", "log_score", "top_decile_share"]
 
 
 def crack(work: Job, case: Case, sif: pd.DataFrame, field: meshio.Mesh) -> None:
-    from railrisk.fem._sif import mode_extremes
+    from railrisk.fem import mode_extremes
 
     work.save("sif.csv", sif)
     work.files["model.vtu"] = field.write
@@ -32,7 +32,7 @@ def crack(work: Job, case: Case, sif: pd.DataFrame, field: meshio.Mesh) -> None:
         "model_vtu_wheel_mm": field.field_data["wheel_mm"][0],
     }
     if work.wants_page:
-        from railrisk.report._crack import crack_section
+        from railrisk.report.crack import crack_section
 
         work.sections.append(crack_section(case, sif, field))
 
@@ -41,7 +41,7 @@ def growth(work: Job, table: pd.DataFrame, computed_for: Case | None) -> None:
     work.save("table.csv", table)
     work.results["table"] = table
     if work.wants_page:
-        from railrisk.report._growth import given_table_section, growth_section
+        from railrisk.report.growth import given_table_section, growth_section
 
         options = work.options
         if computed_for is None:
@@ -67,7 +67,7 @@ def rates(
         "simulations": found["simulations"].sum(),
     }
     if work.wants_page:
-        from railrisk.report._rates import flat_section, pooled_section
+        from railrisk.report.rates import flat_section, pooled_section
 
         work.sections.append(
             pooled_section(found)
@@ -77,7 +77,7 @@ def rates(
 
 
 def model(work: Job, fitted: Model, segments: pd.DataFrame) -> None:
-    from railrisk.regression._net_effects import effects_of, with_net_effects
+    from railrisk.regression import effects_of, with_net_effects
 
     effects = effects_of(fitted, segments)
     work.files["model.json"] = fitted.save
@@ -90,21 +90,22 @@ def model(work: Job, fitted: Model, segments: pd.DataFrame) -> None:
         shown = effects.drop(columns="note").round(dict.fromkeys(effects.filter(like="_pct"), 0))
         work.show("Net change in breaks from a low value to a high one, with 90% bounds", shown)
     if work.wants_page:
-        from railrisk.report._models import coefficients_section
+        from railrisk.report.models import coefficients_section
 
         work.sections.append(coefficients_section(fitted, effects))
     if fitted.joint:
-        from railrisk.regression._joint.assumptions import assumptions
-        from railrisk.regression._joint.checks import checks_of
-        from railrisk.regression._joint.forecast import Forecast
+        from railrisk.joint import YearlyForecast, assumed_columns, checks_of
 
-        forecast, factors = Forecast.of(fitted, segments), fitted.joint.factors()
+        forecast, factors = (
+            YearlyForecast.of(fitted.terms, fitted.joint, segments),
+            fitted.joint.factors(),
+        )
         checks = checks_of(forecast)
         work.save("factors.csv", factors)
         work.save("checks.csv", checks)
-        work.results |= {"factors": factors, "assumptions": assumptions(fitted.joint)}
+        work.results |= {"factors": factors, "assumptions": assumed_columns(fitted.joint)}
         if work.wants_page:
-            from railrisk.report._joint import race_section
+            from railrisk.report.joint import race_section
 
             work.sections.append(race_section(forecast, checks))
 
@@ -123,12 +124,12 @@ def predictions(
     if fitted.joint is None:
         return None
     from railrisk import records
-    from railrisk.regression._joint.forecast import Forecast
-    from railrisk.regression._joint.line_risk import risk_of
+    from railrisk.joint import YearlyForecast
+    from railrisk.planning import risk_of
 
     if next_year:
         segments = records.next_year(segments, **work.given("growth_pct"))
-    lines = risk_of(Forecast.of(fitted, segments), _limit(work))
+    lines = risk_of(YearlyForecast.of(fitted.terms, fitted.joint, segments), _limit(work))
     work.save(names[1], lines)
     return lines
 
@@ -142,16 +143,16 @@ def outlook(
     winner: str | None = None,
 ) -> None:
     """The answer: how many breaks in the last year that is predicted, and where."""
-    from railrisk.records._recent import recent_defects
-    from railrisk.regression._predict import outlook_text, worst_segments
+    from railrisk.records import recent_defects
+    from railrisk.regression import outlook_text, worst_segments
 
     if (recent := recent_defects(segments)) is not None:
         work.save("recent_defects.csv", recent)
     worst = worst_segments(predicted, 5)[["segment", "per_mile_year", "expected_failures"]]
     work.show(f"{outlook_text(predicted)} The worst segments:", worst)
     if work.wants_page:
-        from railrisk.report._joint import lines_section
-        from railrisk.report._models import worst_section
+        from railrisk.report.joint import lines_section
+        from railrisk.report.models import worst_section
 
         work.sections.append(worst_section(fitted, predicted, recent, winner))
         if lines is not None:
@@ -159,13 +160,13 @@ def outlook(
 
 
 def _limit(work: Job) -> float:
-    from railrisk.records._federal_rule import FEDERAL_RATE
+    from railrisk.planning import FEDERAL_RATE
 
     return float(work.options.get("limit", FEDERAL_RATE))
 
 
 def validation(work: Job, found: Validation, forward: bool, prefix: str = "") -> None:
-    from railrisk.regression._validate import verdict
+    from railrisk.regression import validation_summary
 
     held = found.predictions
     title = f"Cross-validation in {held['fold'].max()} folds"
@@ -173,10 +174,12 @@ def validation(work: Job, found: Validation, forward: bool, prefix: str = "") ->
     work.save(f"{prefix}scores.csv", found.scores)
     work.results |= {f"{prefix}winner": found.winner, f"{prefix}scores": found.scores}
     observed = found.scores["mean_observed"].iloc[0]
-    work.show(f"{title} ({observed:.4g} breaks observed per mile-year). {verdict(found)}")
+    work.show(
+        f"{title} ({observed:.4g} breaks observed per mile-year). {validation_summary(found)}"
+    )
     work.show(found.scores[_SHORT_SCORES].sort_values("log_score", kind="stable"))
     if work.wants_page:
-        from railrisk.report._models import comparison_section
+        from railrisk.report.models import comparison_section
 
         work.sections.append(comparison_section(title, found))
 
@@ -194,7 +197,7 @@ def chain(work: Job, results: Results, case: Case, sampler: Sampler) -> None:
     assert results.pooled_rates is not None
     work.save("pooled_rates.csv", results.pooled_rates)
     if work.wants_page and fitted.model != "abc":
-        from railrisk.report._rates import pooled_section
+        from railrisk.report.rates import pooled_section
 
         work.sections.append(pooled_section(results.pooled_rates))
     rates(work, rows, results.rates, sampler, results.table)
@@ -211,7 +214,7 @@ def chain(work: Job, results: Results, case: Case, sampler: Sampler) -> None:
 
 
 def plan(work: Job, found: Plan) -> None:
-    from railrisk.planning._headline import headline
+    from railrisk.planning import headline
 
     work.save("plan.csv", found.segments)
     work.save("programme.csv", found.programme)
@@ -221,6 +224,6 @@ def plan(work: Job, found: Plan) -> None:
     work.results |= {"currency": found.currency, "assumed_costs": found.assumed_costs}
     work.show(*headline(found), found.spending.drop(columns="budget").round(1))
     if work.wants_page:
-        from railrisk.report._plan import plan_sections
+        from railrisk.report.plan import plan_sections
 
         work.sections += plan_sections(found)

@@ -51,11 +51,10 @@ def plan(
 ) -> None:
     """Join the other commands' results into one plan, and a programme within a budget."""
     options = dict(locals())
-    from railrisk._errors import InputError
     from railrisk.cli import _outputs
     from railrisk.cli._job import job
-    from railrisk.planning import Costs
-    from railrisk.planning._sources import files_of, usable
+    from railrisk.common.errors import InputError
+    from railrisk.planning import Costs, files_of, usable
 
     with job("plan", options, "Renewal plan") as work:
         if out.resolve() in {folder.resolve() for folder in results}:

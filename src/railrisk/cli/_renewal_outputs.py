@@ -5,9 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from railrisk.cli._job import Job
-from railrisk.renewal import Grinding, Weibull
-from railrisk.renewal._bundle import cuts_of
-from railrisk.renewal._weibull import soonest
+from railrisk.renewal import Grinding, Weibull, cuts_of, soonest
 
 
 def weibull(work: Job, rows: pd.DataFrame, found: Weibull) -> None:
@@ -38,7 +36,7 @@ def weibull(work: Job, rows: pd.DataFrame, found: Weibull) -> None:
         worst[["segment", "shape", "next_year_defects", "threshold_years_p50"]],
     )
     if work.wants_page:
-        from railrisk.report._weibull import weibull_sections
+        from railrisk.report.weibull import weibull_sections
 
         work.sections += weibull_sections(rows, found, chosen, cuts, groups)
 
@@ -50,6 +48,6 @@ def grinding(work: Job, rows: pd.DataFrame, found: Grinding) -> None:
     work.show(found.models[["model", "dic", "p_d", "cv_deviance"]], found.coefficients.iloc[:, :6])
     work.show(found.replacement.iloc[::4, :5])
     if work.wants_page:
-        from railrisk.report._grinding import grinding_sections
+        from railrisk.report.grinding import grinding_sections
 
         work.sections += grinding_sections(rows, found, work.options.get("cost_ratio", 20.0))

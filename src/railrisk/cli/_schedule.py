@@ -42,7 +42,7 @@ def schedule(
     """Schedule ultrasonic tests within 49 CFR 213.237, where they prevent the most breaks."""
     options = dict(locals())
     from railrisk.cli._job import job
-    from railrisk.regression._joint.schedule import names_of, verdict
+    from railrisk.planning import inspection_segment_names, schedule_summary
 
     with job("schedule", options, f"Ultrasonic tests on {segments.name}") as work:
         limits = work.given("target", "test_miles", "run_mi", "max_days", "max_mgt")
@@ -56,13 +56,13 @@ def schedule(
         work.results |= {"budget_test_miles": found.test_miles, **totals}
         worst = found.lines.nlargest(5, "counted_per_mile_year_now")
         shown = worst[["counted_per_mile_year_now", "days_now", "interval_days", "set_by"]]
-        shown.insert(0, "inspection_segment", names_of(worst))
+        shown.insert(0, "inspection_segment", inspection_segment_names(worst))
         work.show(
-            verdict(found),
+            schedule_summary(found),
             "The highest rates of the breaks that the rule counts, per mile-year",
             shown.rename(columns={"counted_per_mile_year_now": "rate_now"}),
         )
         if work.wants_page:
-            from railrisk.report._decisions import schedule_sections
+            from railrisk.report.decisions import schedule_sections
 
             work.sections += schedule_sections(found)

@@ -96,6 +96,6 @@ def segments(
             joined.files.assign(file=names),
         )
         if work.wants_page:
-            from railrisk.report._records import record_sections
+            from railrisk.report.records import record_sections
 
             work.sections += record_sections(joined)

@@ -13,7 +13,7 @@ def sif(
     options = dict(locals())
     from railrisk.cli import _outputs
     from railrisk.cli._job import job
-    from railrisk.fem._sif import mode_extremes, sif_and_field
+    from railrisk.fem import mode_extremes, sif_and_field
 
     with job("sif", options, "Stress intensity factors") as work:
         settings = work.case(case)

@@ -35,6 +35,6 @@ def wear(work: Job, found: Wear) -> None:
         ],
     )
     if work.wants_page:
-        from railrisk.report._wear import along_sections, route_sections
+        from railrisk.report.wear import along_sections, route_sections
 
         work.sections += along_sections(found) + route_sections(found, sensitivity)

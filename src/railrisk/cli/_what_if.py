@@ -53,6 +53,6 @@ def what_if(
         work.show(found.changes[["change", "basis", "change_pct", "lower_pct", "upper_pct"]])
         work.show(*dict.fromkeys(note for note in found.changes["note"][:5] if note))
         if work.wants_page:
-            from railrisk.report._decisions import what_if_section
+            from railrisk.report.decisions import what_if_section
 
             work.sections.append(what_if_section(found))

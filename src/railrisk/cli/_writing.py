@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk.common.errors import InputError
 
 Writer = Callable[[Path], object]
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')

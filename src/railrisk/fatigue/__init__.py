@@ -1,8 +1,14 @@
-"""Crack growth: from size to MGT to failure."""
+"""The growth of one crack: growth laws, and its size against million gross tons.
+
+Start with `_table`, for the published growth table, and `_grow`, for a crack in service.
+"""
 
 from railrisk.fatigue._calibration import FittedLaw, fit_law
-from railrisk.fatigue._grow import Life, grow
-from railrisk.fatigue._lookup import read_growth_table
-from railrisk.fatigue._table import table
+from railrisk.fatigue._curves import GrowthCurve, curve_of, nearest_rail, rail_curves
+from railrisk.fatigue._grow import Life, grow, growth_assumptions, life_summary
+from railrisk.fatigue._law import law_of
+from railrisk.fatigue._lookup import BREAKING_MM, SMALLEST_MM, read_growth_table
+from railrisk.fatigue._table import computed_table, published_table, table
+from railrisk.fatigue._worn import life_at, worn_lives
 
 __all__ = ["FittedLaw", "Life", "fit_law", "grow", "read_growth_table", "table"]

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, warn
-from railrisk._units import MM_PER_M
-from railrisk.records._reader import Source, read_table
-from railrisk.records._table import Table
+from railrisk.common.errors import InputError, first_few, warn
+from railrisk.common.units import MM_PER_M
+from railrisk.tables import Source, Table, read_table
 
 _COLUMNS = ("specimen", "crack_mm", "cycles", "delta_k_mpa_sqrt_m")
 _EXPONENTS = (0.1, 20.0)
@@ -140,11 +139,12 @@ def _steps(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     )
     if stalled := table.frame.index[change["crack_mm"] == 0].tolist():
         warn(
-            f"{table.source}: rows {some(stalled)} show no growth; their cycles join the next step."
+            f"{table.source}: rows {first_few(stalled)} show no growth; their cycles join the next "
+            "step."
         )
     rows = rows.drop_duplicates(["specimen", "crack_mm"])
     if lone := rows["specimen"][~rows["specimen"].duplicated(keep=False)].tolist():
-        warn(f"{table.source}: specimens {some(lone)} have one length only, and are left out.")
+        warn(f"{table.source}: specimens {first_few(lone)} have one length only, and are left out.")
     before = rows.groupby("specimen").shift()
     steps = {
         "specimen": rows["specimen"],

@@ -10,9 +10,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from railrisk.cases import Case
 from railrisk.fatigue._law import law_of
-from railrisk.records._case import Case
-from railrisk.records._documents import Checked
+from railrisk.tables import Checked
 
 # Only the distance from the neutral temperature stresses a rail.
 BELOW_NEUTRAL_C = np.arange(-25, 111, 5.0)
@@ -23,7 +23,7 @@ _WEIGHTS_LB_YD = {"115RE": 115, "132RE": 132, "136RE": 136, "141RE": 141}
 _Size = Annotated[float, Field(gt=0, le=1000)]
 
 
-class Curve(Checked):
+class GrowthCurve(Checked):
     """`step_mgt` takes a crack from one size to the next, with a row for each of
     `BELOW_NEUTRAL_C`. `critical_pct` is the size at which it breaks on a day that cold."""
 
@@ -55,14 +55,14 @@ class Curve(Checked):
         return np.asarray(np.interp(np.log(size), nodes, np.arange(len(nodes))))
 
 
-def rail_curves(case: Case, *, by_weight: bool, jobs: int | None) -> dict[str, Curve]:
+def rail_curves(case: Case, *, by_weight: bool, jobs: int | None) -> dict[str, GrowthCurve]:
     """The curve of each RE rail, or of the case's own rail if it has one or no weight is known."""
     own = case.rail.model_fields_set & {"profile"} or case.rail != Case().rail
     names = [case.rail.profile] if own or not by_weight else list(_WEIGHTS_LB_YD)
     return {name: curve_of(case.changed(rail={"profile": name}), jobs) for name in names}
 
 
-def nearest_rail(curves: Mapping[str, Curve], weight_lb_yd: np.ndarray) -> np.ndarray:
+def nearest_rail(curves: Mapping[str, GrowthCurve], weight_lb_yd: np.ndarray) -> np.ndarray:
     """Each weight's place in `curves`. An unknown weight counts as 132 lb."""
     weights = np.array([_WEIGHTS_LB_YD.get(name, 0) for name in curves])
     return np.asarray(
@@ -70,7 +70,7 @@ def nearest_rail(curves: Mapping[str, Curve], weight_lb_yd: np.ndarray) -> np.nd
     )
 
 
-def curve_of(case: Case, jobs: int | None) -> Curve:
+def curve_of(case: Case, jobs: int | None) -> GrowthCurve:
     shipped = _shipped_curves()
     usual = Case().changed(rail={"profile": case.rail.profile})
     if case.rail.profile in shipped and _mechanics(case) == _mechanics(usual):
@@ -86,7 +86,7 @@ def usual_life_mgt(case: Case, jobs: int | None) -> float:
     return float(np.interp(curve.critical_step(below)[0], np.arange(len(reached)), reached))
 
 
-def grown_curve(case: Case, jobs: int | None) -> Curve:
+def grown_curve(case: Case, jobs: int | None) -> GrowthCurve:
     """Grow the default crack in the case's rail, under its loads, at each temperature."""
     from railrisk.fatigue._family import family_of, origin_of
     from railrisk.fatigue._path import Growth
@@ -115,7 +115,7 @@ def grown_curve(case: Case, jobs: int | None) -> Curve:
         "critical_pct": model.loading.head_area_pct(2 * np.exp(critical), 2 * np.exp(critical)),
     }
     six_figures = np.vectorize(lambda value: float(f"{value:.6g}"))
-    return Curve.model_validate({key: six_figures(found[key]).tolist() for key in found})
+    return GrowthCurve.model_validate({key: six_figures(found[key]).tolist() for key in found})
 
 
 def _steps_mgt(log_size: np.ndarray, mgt: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -136,10 +136,12 @@ def _mechanics(case: Case) -> tuple[object, ...]:
 
 
 @cache
-def _shipped_curves() -> dict[str, Curve]:
+def _shipped_curves() -> dict[str, GrowthCurve]:
     path = resources.files(__package__).joinpath("families/curves.npz")
     with path.open("rb") as file, np.load(file) as stored:
         return {
-            name: Curve(**{key: stored[f"{name} {key}"].tolist() for key in Curve.model_fields})
+            name: GrowthCurve(
+                **{key: stored[f"{name} {key}"].tolist() for key in GrowthCurve.model_fields}
+            )
             for name in {entry.split()[0] for entry in stored}
         }

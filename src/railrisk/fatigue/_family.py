@@ -14,16 +14,22 @@ from importlib import resources
 import numpy as np
 from scipy.special import ellipe
 
-from railrisk._cache import Arrays, cached
-from railrisk._errors import InputError
-from railrisk._interpolation import lagrange_weights
-from railrisk._parallel import map_tasks
-from railrisk.fem._unit_solve import ANGLES_DEG, Problem, solve_unit_loads
-from railrisk.meshes._case import density_of, new_outline, shapes_of
-from railrisk.meshes._ellipse import Ellipse, require_fit
-from railrisk.meshes._outline import PROFILES, Outline
-from railrisk.meshes._tube import Density
-from railrisk.records._case import Case, GrowSettings
+from railrisk.cases import Case, GrowSettings
+from railrisk.common.cache import Arrays, cached
+from railrisk.common.errors import InputError
+from railrisk.common.interpolation import lagrange_weights
+from railrisk.common.parallel import map_tasks
+from railrisk.fem import ANGLES_DEG, Problem, solve_unit_loads
+from railrisk.meshes import (
+    PROFILES,
+    Density,
+    Ellipse,
+    Outline,
+    density_of,
+    new_outline,
+    require_fit,
+    shapes_of,
+)
 
 ANGLE_STEP = 3  # every third of the solver's angles: 15° apart
 _ASPECTS = (2 / 3, 1.35)  # the span that is always solved

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import warn
-from railrisk._interpolation import cubic_weights
-from railrisk._units import Z_90
+from railrisk.cases import Case, CaseSource, read_case
+from railrisk.common.errors import warn
+from railrisk.common.interpolation import cubic_weights
+from railrisk.common.units import Z_90
 from railrisk.fatigue._family import family_of, origin_of
 from railrisk.fatigue._law import law_of, warn_of_unused_constants
 from railrisk.fatigue._path import Growth
-from railrisk.fem._loading import loading_of, switches, warn_of_unused_keys
-from railrisk.meshes._case import shapes_of
-from railrisk.records._case import Case, CaseSource, read_case
+from railrisk.fem import loading_of, switches, warn_of_unused_keys
+from railrisk.meshes import shapes_of
 
 _STEPS, _SENSITIVITY_STEPS, _ROWS = 16, 5, 41
 _TEMPERATURES_C = np.arange(-40, 51, 5.0)
@@ -79,7 +79,7 @@ def grow(case: CaseSource = None, *, accuracy: str = "standard", jobs: int | Non
     )
 
 
-def verdict(case: Case, life: Life) -> str:
+def life_summary(case: Case, life: Life) -> str:
     first, last = life.growth["head_area_pct"].iloc[[0, -1]]
     start = f"In {shapes_of(case)[0].label} rail, a crack of {first:.3g}% of the head"
     if life.end == "arrest":
@@ -103,7 +103,7 @@ def verdict(case: Case, life: Life) -> str:
     return text
 
 
-def assumptions(case: Case) -> dict[str, Any]:
+def growth_assumptions(case: Case) -> dict[str, Any]:
     """The settings that `grow` works with, once its defaults are filled in."""
     loading, law = loading_of(case, in_service=True), asdict(law_of(case, in_service=True))
     residual = loading.residual_mpa

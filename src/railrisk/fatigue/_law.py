@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railrisk._errors import warn
+from railrisk.cases import Case, Fatigue
+from railrisk.common.errors import warn
 from railrisk.fatigue._rainflow import rainflow
-from railrisk.records._case import Case, Fatigue
 
 # What `table`, and then `grow`, assume for a key that the case leaves unset.
 _DEFAULTS = {

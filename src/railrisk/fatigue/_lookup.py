@@ -7,10 +7,10 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk.cases import Case
+from railrisk.common.errors import InputError
 from railrisk.fatigue._table import published_table
-from railrisk.records._case import Case
-from railrisk.records._reader import Source, read_table
+from railrisk.tables import Source, read_table
 
 _COLUMNS = ("size_mm", "delta_k_mpa_sqrt_m", "final_size_mm", "cycles", "mgt")
 SMALLEST_MM, BREAKING_MM = 15, 55

@@ -7,13 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk.cases import Case
+from railrisk.common.errors import InputError
 from railrisk.fatigue._family import Family
 from railrisk.fatigue._law import Law, law_of, peak_intensity
-from railrisk.fem._loading import Loading, loading_of, switches
-from railrisk.fem._passage import Passage, Response, wheel_responses
-from railrisk.fem._sif import steady_on
-from railrisk.records._case import Case
+from railrisk.fem import (
+    Loading,
+    Passage,
+    Response,
+    loading_of,
+    steady_on,
+    switches,
+    wheel_responses,
+)
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, warn
-from railrisk._parallel import map_tasks
-from railrisk._units import MM_PER_M
+from railrisk.cases import Case, CaseSource, read_case
+from railrisk.common.errors import InputError, warn
+from railrisk.common.parallel import map_tasks
+from railrisk.common.units import MM_PER_M
 from railrisk.fatigue._law import Law, law_of, warn_of_unused_constants
 from railrisk.fatigue._paris import cycles_to_grow, power_integral
-from railrisk.records._case import Case, CaseSource, read_case
 
 if TYPE_CHECKING:
-    from railrisk.fem._loading import Loading
+    from railrisk.fem import Loading
 
 # Ghofrani, Yousefianmoghadam, He and Stavridis (2019): intensity in MPa√m by width in mm.
 PUBLISHED_INTENSITIES = {15.0: 34.5, 25.0: 35.5, 35.0: 43.3, 45.0: 45.2, 55.0: 44.0}
@@ -85,10 +85,16 @@ def published_table(case: Case) -> pd.DataFrame:
 
 def computed_table(case: Case, accuracy: str, jobs: int | None) -> pd.DataFrame:
     # The mesh and solver packages load only for those who need them.
-    from railrisk.fem._loading import loading_of, warn_of_unused_keys
-    from railrisk.fem._passage import Passage
-    from railrisk.fem._sif import problem_of, response_of, steady_on, total_intensities
-    from railrisk.fem._unit_solve import solve_unit_loads
+    from railrisk.fem import (
+        Passage,
+        loading_of,
+        problem_of,
+        response_of,
+        solve_unit_loads,
+        steady_on,
+        total_intensities,
+        warn_of_unused_keys,
+    )
 
     loading, law = loading_of(case, in_service=False), law_of(case, in_service=False)
     loading.require_wheels()
@@ -121,8 +127,7 @@ def computed_table(case: Case, accuracy: str, jobs: int | None) -> pd.DataFrame:
     if widths[-1] < 0.8 * final:
         warn(
             f"No crack wider than {widths[-1]:g} mm is solved here, so ΔK is extrapolated from "
-            "there "
-            f"to {final:g} mm: {cycles[-1] / cycles[0]:.0%} of the smallest crack's life."
+            f"there to {final:g} mm: {cycles[-1] / cycles[0]:.0%} of the smallest crack's life."
         )
     tons = case.table.tons_per_cycle or loading.tons_per_pass / loading.axles_per_pass
     asked = np.isin(widths, case.table.widths_mm)
@@ -144,8 +149,7 @@ def _worst_place(
 
 def _solved_widths(case: Case) -> np.ndarray:
     """The widths asked for, and those that a crack passes on its way to the final size."""
-    from railrisk.meshes._case import shapes_of
-    from railrisk.meshes._ellipse import misfit, require_fit
+    from railrisk.meshes import misfit, require_fit, shapes_of
 
     asked = _widths(case)
     for width in asked:

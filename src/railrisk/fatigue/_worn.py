@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
+from railrisk.cases import Case
 from railrisk.fatigue._curves import usual_life_mgt
-from railrisk.records._case import Case
 
 USUAL_RAIL = Case().changed(rail={"profile": "136RE"})
 HEAD_MM, GAUGE_MM = (0.0, 8.0, 16.0), (0.0, 12.0)

@@ -14,7 +14,7 @@ from numba import njit
 from scipy.linalg.blas import dgemm, dsyrk, dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from railrisk._errors import ComputationError
+from railrisk.common.errors import ComputationError
 from railrisk.fem._dissection import Part, dissect
 
 RESIDUAL_TOLERANCE = 1e-6

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ellipe, ellipk
 
-from railrisk._interpolation import lagrange_weights
+from railrisk.common.interpolation import lagrange_weights
 
 # The wheel's distances from the crack: 1.4 mm apart over it, and out to 8 m.
 OFFSETS_MM = 12 * np.sinh(np.linspace(-1, 1, 121) * np.arcsinh(8000 / 12))

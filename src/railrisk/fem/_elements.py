@@ -15,7 +15,7 @@ from numba import njit
 from skfem import ElementTetP2
 from skfem.quadrature import get_quadrature
 
-from railrisk._errors import ComputationError
+from railrisk.common.errors import ComputationError
 from railrisk.fem._material import lame_constants
 
 # scikit-fem's rules of 4 and 24 points. Those between have negative weights, or points on the

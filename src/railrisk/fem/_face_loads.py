@@ -9,7 +9,7 @@ from railrisk.fem._cholesky import Cholesky
 from railrisk.fem._end_loads import FACES, flat_basis
 from railrisk.fem._face_basis import polynomials
 from railrisk.fem._interaction import InteractionIntegral
-from railrisk.meshes._ellipse import Ellipse
+from railrisk.meshes import Ellipse
 
 
 def face_intensities(

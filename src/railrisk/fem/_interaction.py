@@ -21,10 +21,10 @@ from numba import njit
 from scipy import sparse
 from scipy.interpolate import CubicSpline
 
-from railrisk._units import MM_PER_M
+from railrisk.common.units import MM_PER_M
 from railrisk.fem._elements import RICH_ORDER, quadrature
 from railrisk.fem._material import lame_constants
-from railrisk.meshes._ellipse import Ellipse
+from railrisk.meshes import Ellipse
 
 
 class InteractionIntegral:

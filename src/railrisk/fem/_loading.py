@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from railrisk._errors import InputError, warn
-from railrisk._units import KN_PER_SHORT_TON, MM_PER_INCH, MPA_PER_KSI
+from railrisk.cases import Case, Service
+from railrisk.common.errors import InputError, warn
+from railrisk.common.units import KN_PER_SHORT_TON, MM_PER_INCH, MPA_PER_KSI
 from railrisk.fem._contact import REFERENCE_TRACK, Contact, hertz_patch
 from railrisk.fem._track import decay_per_mm
-from railrisk.meshes._case import new_outline, shapes_of
-from railrisk.meshes._outline import Outline
-from railrisk.records._case import Case, Service
+from railrisk.meshes import Outline, new_outline, shapes_of
 
 # The keys under [service] that each effect reads.
 _KEYS = {

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railrisk._cache import cached
-from railrisk._interpolation import cubic_weights
+from railrisk.common.cache import cached
+from railrisk.common.interpolation import cubic_weights
 from railrisk.fem._contact import OFFSETS_MM, Contact, patch_weights
 from railrisk.fem._loading import Loading, Vehicle
 from railrisk.fem._track import moment_and_shear, wheel_positions_mm
-from railrisk.meshes._ellipse import Ellipse
-from railrisk.meshes._outline import Outline
+from railrisk.meshes import Ellipse, Outline
 
 _NEAR_MM = np.round(OFFSETS_MM[np.abs(OFFSETS_MM) < 200], 1)
 _FADED = 12  # in decay lengths: further axles add under a hundred-thousandth

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import Delaunay
 from skfem import MeshTri
 
-from railrisk._errors import ComputationError
-from railrisk.meshes._outline import Outline
+from railrisk.common.errors import ComputationError
+from railrisk.meshes import Outline
 
 _FINEST_MM, _LEVELS = 0.8, 4
 

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from railrisk._cache import Arrays
-from railrisk._errors import warn
+from railrisk.cases import Case, CaseSource, read_case
+from railrisk.common.cache import Arrays
+from railrisk.common.errors import warn
 from railrisk.fem._loading import Loading, loading_of, warn_of_unused_keys
 from railrisk.fem._passage import Passage, Response, wheel_responses
 from railrisk.fem._unit_solve import ANGLES_DEG, Problem, solve_unit_loads
-from railrisk.meshes._case import density_of, shapes_of
-from railrisk.meshes._ellipse import Ellipse
-from railrisk.records._case import Case, CaseSource, read_case
+from railrisk.meshes import Ellipse, density_of, shapes_of
 
 if TYPE_CHECKING:
     import meshio

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railrisk._cache import Arrays, cached
-from railrisk.meshes._ellipse import Ellipse, require_fit
-from railrisk.meshes._outline import Outline
-from railrisk.meshes._tube import Density
+from railrisk.common.cache import Arrays, cached
+from railrisk.meshes import Density, Ellipse, Outline, require_fit
 
 ANGLES_DEG = np.arange(0, 360, 5)
 
@@ -38,7 +36,7 @@ def _solve(problem: Problem) -> Arrays:
     from railrisk.fem._end_loads import end_loads, pinned_factors
     from railrisk.fem._face_loads import face_intensities
     from railrisk.fem._interaction import InteractionIntegral
-    from railrisk.meshes._rail import mesh_rail
+    from railrisk.meshes import mesh_rail
 
     mesh = mesh_rail(problem.outline, problem.crack, problem.density)
     points, cells = mesh.points, mesh.cells_dict["tetra10"]

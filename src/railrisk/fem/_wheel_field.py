@@ -16,13 +16,12 @@ from scipy.sparse.linalg import splu
 from scipy.special import j1
 from skfem import Basis, BilinearForm, ElementTriP2, FacetBasis, LinearForm
 
-from railrisk._interpolation import cubic_weights
+from railrisk.common.interpolation import cubic_weights
 from railrisk.fem._contact import OFFSETS_MM, PATCH_HALF_LENGTHS_MM, REFERENCE_TRACK, Contact
 from railrisk.fem._face_basis import samples
 from railrisk.fem._material import lame_constants
 from railrisk.fem._section_mesh import section_mesh
-from railrisk.meshes._ellipse import Ellipse
-from railrisk.meshes._outline import Outline
+from railrisk.meshes import Ellipse, Outline
 
 _WAVENUMBERS = np.concatenate(
     [np.arange(0, 3e-3, 2e-4), np.geomspace(3e-3, 0.2, 20)[:-1], np.arange(0.2, 1.6, 0.08)]

@@ -7,17 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, require_choice, some, warn
+from railrisk.common.errors import InputError, first_few, require_choice, warn
 from railrisk.geometry._model import Model, Reports, Tonnage
 from railrisk.geometry._pairs import Cleaning, monthly_tonnage, paired, tonnage_at
 from railrisk.geometry._repeats import HISTORY_TERMS, linked, merged
 from railrisk.geometry._survival import METHODS, Survival, fit_type, term_column
 from railrisk.geometry._tags import MEASURES, PLACE, named_places, red_limits, usable_tags
 from railrisk.geometry._validation import Limits, held_out, scores_of
-from railrisk.records._dates import as_dates
-from railrisk.records._joining.layouts import MapSource, read_column_map
-from railrisk.records._joining.ledger import Ledger
-from railrisk.records._joining.loading import Loader, Sources
+from railrisk.records import Ledger, Loader, MapSource, Sources, read_column_map
+from railrisk.tables import as_dates
 
 _SELECTIONS = ("significant", "all", "report")
 _MOST_TYPES = 50
@@ -169,7 +167,7 @@ def _loaded(
         passes = passes.assign(track="")
     if unrun := sorted(set(usable["line"]) - set(passes["line"])):
         warn(
-            f"No inspection run is on line {some([repr(line) for line in unrun])}, so repairs "
+            f"No inspection run is on line {first_few([repr(line) for line in unrun])}, so repairs "
             "there go unnoticed."
         )
     return usable, passes, Tonnage().frame() if carried is None else monthly_tonnage(carried)

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from railrisk.geometry._survival import Survival
-from railrisk.records._documents import Checked, Stored
+from railrisk.tables import Checked, Stored
 
 
 class Columns(Checked):

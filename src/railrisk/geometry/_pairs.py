@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
-from railrisk._units import FEET_PER_MILE
+from railrisk.common.errors import InputError
+from railrisk.common.units import FEET_PER_MILE
 from railrisk.geometry._tags import PLACE
-from railrisk.records._joining import ranges
+from railrisk.records import ranges
 
 _DAYS = 1 << 17  # more than any date's number, so that mile × _DAYS + day sorts by both
 

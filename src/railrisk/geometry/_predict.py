@@ -8,17 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, warn
+from railrisk.common.errors import InputError, first_few, warn
 from railrisk.geometry._model import Model
 from railrisk.geometry._pairs import tonnage_at
 from railrisk.geometry._repeats import HISTORY_TERMS, linked, merged
 from railrisk.geometry._tags import PLACE, tidied
-from railrisk.records._dates import as_dates
-from railrisk.records._joining.layouts import MapSource, read_column_map
-from railrisk.records._joining.ledger import Ledger
-from railrisk.records._joining.loading import Loader
-from railrisk.records._reader import Source
-from railrisk.records._table import Table
+from railrisk.records import Ledger, Loader, MapSource, read_column_map
+from railrisk.tables import Source, Table, as_dates
 
 _MOST_DAYS = 3650
 
@@ -103,7 +99,7 @@ def _reasons(rows: pd.DataFrame, table: Table, model: Model) -> np.ndarray:
             yellow & ~kind.isin(list(model.types)),
             "defect_type",
             "no model for this type",
-            f"is no type that the model has: {some(list(model.types), 10)}",
+            f"is no type that the model has: {first_few(list(model.types), 10)}",
         )
     ]
     gaps += [
@@ -111,7 +107,7 @@ def _reasons(rows: pd.DataFrame, table: Table, model: Model) -> np.ndarray:
             yellow & (kind == name) & ~rows["track_class"].isin(list(fit.red_limits)),
             "track_class",
             "no model for this class",
-            f"is no class in which the model saw {name}: {some(list(fit.red_limits), 10)}",
+            f"is no class in which the model saw {name}: {first_few(list(fit.red_limits), 10)}",
         )
         for name, fit in model.types.items()
     ]

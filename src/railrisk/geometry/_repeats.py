@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._units import FEET_PER_MILE
+from railrisk.common.units import FEET_PER_MILE
 from railrisk.geometry._tags import MEASURES, PLACE
-from railrisk.records._joining import ranges
+from railrisk.records import ranges
 
 HISTORY_TERMS = ("growth", "repeat", "was_red")
 _LONGEST_MEMORY_DAYS = 365

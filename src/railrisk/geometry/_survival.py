@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from railrisk._errors import ComputationError, InputError
-from railrisk.records._documents import Checked
-from railrisk.renewal._censored import regress_lives
-from railrisk.stats._design import standardise
+from railrisk.common.errors import ComputationError, InputError
+from railrisk.renewal import regress_lives
+from railrisk.stats import standardise
+from railrisk.tables import Checked
 
 METHODS = ("interval", "midpoint")
 LEAST_PAIRS, _LEAST_OF_EACH = 30, 5
@@ -160,16 +160,16 @@ def _regressed(
         peak = regress_lives(
             design.matrix, np.where(red, low, days), np.where(red, high, np.inf), np.ones(len(days))
         )
-        if peak.place[-1] > np.log(_MOST_SPREAD):
+        if peak.estimate[-1] > np.log(_MOST_SPREAD):
             raise ComputationError
     except ComputationError:
         raise InputError(
             "its pairs show no rise in red tags with the days between reports, so no Weibull curve "
             "fits"
         ) from None
-    estimates, errors = design.unscale(peak.place[:-1], peak.covariance[:-1, :-1])
+    estimates, errors = design.unscale(peak.estimate[:-1], peak.covariance[:-1, :-1])
     return (
-        np.append(estimates, peak.place[-1]),
+        np.append(estimates, peak.estimate[-1]),
         np.append(errors, np.sqrt(peak.covariance[-1, -1])),
-        peak.height,
+        peak.log_density,
     )

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk.records._joining.ledger import Ledger
-from railrisk.records._table import squash
+from railrisk.records import Ledger
+from railrisk.tables import normalise_name
 
 COLOURS = {"red": 1.0, "r": 1.0, "yel": 0.0, "yellow": 0.0, "y": 0.0}
 _ALIGNMENTS = {"t": 0.0, "tangent": 0.0, "c": 1.0, "curve": 1.0, "s": 1.0, "spiral": 1.0}
@@ -19,7 +19,7 @@ def tidied(rows: pd.DataFrame) -> pd.DataFrame:
 
     def coded(column: str, codes: dict[str, float]) -> np.ndarray:
         number, words = pd.factorize(rows[column] if column in rows else pd.Series("", rows.index))
-        return np.array([codes.get(squash(word), np.nan) for word in words])[number]
+        return np.array([codes.get(normalise_name(word), np.nan) for word in words])[number]
 
     numbers = rows.reindex(
         columns=[

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import expit
 from scipy.stats import rankdata
 
-from railrisk._errors import ComputationError, InputError, warn
-from railrisk._optimise import climb
+from railrisk.common.errors import ComputationError, InputError, warn
 from railrisk.geometry._survival import fit_type
+from railrisk.stats import maximise
 
 MODELS = ("interval", "midpoint", "midpoint, falls kept", "logistic", "base rate")
 _ORIGINS, _MOST_FOLDS = (0.4, 0.6, 0.8), 5
@@ -120,7 +120,7 @@ def _chances(
         logits = known @ slopes
         return red @ logits - np.logaddexp(0, logits).sum(), (red - expit(logits)) @ known
 
-    logistic = expit((wanted - centre) / spread @ climb(density, np.zeros(len(centre))).place)
+    logistic = expit((wanted - centre) / spread @ maximise(density, np.zeros(len(centre))).estimate)
     return [
         *(fit.chance_red(test) for fit in (interval, *midpoints)),
         logistic,

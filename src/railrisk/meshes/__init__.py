@@ -1,5 +1,12 @@
-"""Rail outlines, crack geometry and their meshes. gmsh is loaded only to mesh."""
+"""Rail outlines, the geometry of a crack, and their meshes. gmsh is loaded only to mesh.
 
-from railrisk.meshes._case import cracked_rail
+Start with `_case`, which turns a case into an outline and an ellipse, and then `_rail`.
+"""
+
+from railrisk.meshes._case import cracked_rail, density_of, new_outline, shapes_of
+from railrisk.meshes._ellipse import Ellipse, misfit, require_fit
+from railrisk.meshes._outline import PROFILES, Outline
+from railrisk.meshes._rail import mesh_rail
+from railrisk.meshes._tube import Density
 
 __all__ = ["cracked_rail"]

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from railrisk._errors import InputError
+from railrisk.common.errors import InputError
 from railrisk.meshes._outline import Outline
 
 _TOLERANCES_MM = (0.02, 0.04, 0.08, 0.15, 0.3)

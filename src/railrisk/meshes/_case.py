@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from railrisk._errors import require_choice
+from railrisk.cases import Case, CaseSource, read_case
+from railrisk.common.errors import require_choice
 from railrisk.meshes._ellipse import Ellipse
 from railrisk.meshes._outline import Outline, standard_outline
 from railrisk.meshes._outline_file import read_outline
 from railrisk.meshes._tube import DENSITIES, Density
 from railrisk.meshes._wear import worn
-from railrisk.records._case import Case, CaseSource, read_case
 
 if TYPE_CHECKING:
     import meshio

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railrisk._errors import InputError
+from railrisk.common.errors import InputError
 from railrisk.meshes._outline import Outline
 
 MIN_LIGAMENT_MM = 0.5
@@ -101,6 +101,5 @@ def require_fit(crack: Ellipse, outline: Outline, preface: str = "") -> None:
         raise InputError(
             f"{preface}A crack {2 * crack.half_width_mm:.4g} mm wide and "
             f"{2 * crack.half_height_mm:.4g} mm high does not fit in the {outline.label} head: "
-            f"{reason}. "
-            "Change width_mm, height_mm, depth_mm or offset_mm under [crack]."
+            f"{reason}. Change width_mm, height_mm, depth_mm or offset_mm under [crack]."
         )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from railrisk._errors import ComputationError, MesherUnavailableError
+from railrisk.common.errors import ComputationError, MesherUnavailableError
 from railrisk.meshes._outline import Outline
 from railrisk.meshes._tube import Density, Tube
 

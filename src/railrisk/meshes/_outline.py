@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from railrisk._errors import require_choice
+from railrisk.common.errors import require_choice
 
 PROFILES = ("60E1", "54E1", "115RE", "132RE", "136RE", "141RE")
 _SAMPLE_STEP_MM = 0.05

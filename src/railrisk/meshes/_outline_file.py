@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from railrisk._errors import InputError
-from railrisk._units import MM_PER_INCH
+from railrisk.common.errors import InputError
+from railrisk.common.units import MM_PER_INCH
 from railrisk.meshes._arcs import fit_outline
 from railrisk.meshes._outline import Outline
-from railrisk.records._reader import read_table
-from railrisk.records._table import Table
+from railrisk.tables import Table, read_table
 
 MAX_POINTS = 20_000
 _PAIRS = (("x_mm", "y_mm", 1.0), ("x_in", "y_in", MM_PER_INCH), ("x_end", "y_end", 1.0))

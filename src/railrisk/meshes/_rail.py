@@ -13,7 +13,7 @@ from itertools import combinations
 import meshio
 import numpy as np
 
-from railrisk._errors import ComputationError
+from railrisk.common.errors import ComputationError
 from railrisk.meshes._curving import EDGES, curve_safely
 from railrisk.meshes._ellipse import Ellipse, require_fit
 from railrisk.meshes._gmsh import Filling, fill_rail

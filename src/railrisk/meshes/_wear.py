@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from railrisk._errors import InputError
+from railrisk.common.errors import InputError
 from railrisk.meshes._arcs import fit_outline
 from railrisk.meshes._outline import Outline
 

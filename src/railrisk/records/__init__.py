@@ -1,10 +1,47 @@
-"""Users' files, read and checked."""
+"""A railroad's own tables, located by milepost and joined into segments and intervals.
 
-from railrisk.records._case import Case, read_case
-from railrisk.records._intervals import read_intervals
+Start with `_segments`, which defines the segment table that the yearly models read, and then
+`_joining.join`, which builds one from raw files by linear referencing.
+"""
+
+from railrisk.common.released import aliases
+from railrisk.records._columns import require_annual_mgt
+from railrisk.records._intervals import EXACT, by_tonnage, exact_rows, read_intervals
+from railrisk.records._joining import ranges
+from railrisk.records._joining.cells import track_name
 from railrisk.records._joining.join import Joined, segments
-from railrisk.records._next_year import next_year
-from railrisk.records._segments import read_segments
+from railrisk.records._joining.layouts import MapSource, read_column_map
+from railrisk.records._joining.ledger import Ledger
+from railrisk.records._joining.loading import Loader, Sources
+from railrisk.records._joining.ranges import whole_miles
+from railrisk.records._next_year import has_every_season, next_year, require_growth
+from railrisk.records._recent import recent_defects
+from railrisk.records._segments import (
+    PER_PERIOD,
+    RANGES,
+    as_table,
+    first_rows,
+    in_order,
+    key_columns,
+    known_columns,
+    mile_years,
+    optional_numbers,
+    period_fraction,
+    period_years,
+    read_segments,
+    recorded_segments,
+    silent_years,
+)
+from railrisk.records._wear import (
+    MODES,
+    NOISE_UNDER_ZERO_IN,
+    POSITIONS,
+    SIGN_CURE,
+    TRAITS,
+    WEAR_RANGE_IN,
+    measurement_blocks,
+    read_wear_track,
+)
 
 __all__ = [
     "Case",
@@ -15,3 +52,4 @@ __all__ = [
     "read_segments",
     "segments",
 ]
+__getattr__ = aliases(__name__)

@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
-from railrisk._units import KM_PER_MILE
-from railrisk.records._table import YES_NO, Table
+from railrisk.common.errors import InputError
+from railrisk.common.units import KM_PER_MILE
+from railrisk.tables import YES_NO, Table
 
 # Well above the busiest track there is, so more is a slip of unit.
 MAX_ANNUAL_MGT = 1000

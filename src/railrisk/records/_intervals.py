@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from railrisk.records._columns import MAX_ANNUAL_MGT, completed, length_mi, segment_names
-from railrisk.records._reader import Source, read_table
-from railrisk.records._table import PLACEHOLDERS, TOTAL, YES_NO, Table
+from railrisk.tables import PLACEHOLDERS, TOTAL, YES_NO, CheckedRows, Source, Table, read_table
 
 EXACT = "exact_tonnage"
 _TEXT = ("segment", "track_segment", "route", "track", "position")
@@ -34,6 +33,8 @@ def read_intervals(
     may leave gaps, but may not overlap. A row's defects came anywhere in it, or else at its
     `mgt_to` if its column `exact_tonnage` is 1. The option of that name fills the column's blanks.
     """
+    if isinstance(source, CheckedRows):
+        return source.rows
     reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
     table = read_table(source, _KNOWN, what="interval table", text_columns=_TEXT, **reading)
     columns = {"segment": segment_names(table), "length_mi": length_mi(table)}

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, warn
-from railrisk.records._reader import Source
+from railrisk.common.errors import InputError, first_few, warn
 from railrisk.records._segments import (
     PER_PERIOD,
     as_table,
@@ -15,6 +14,7 @@ from railrisk.records._segments import (
     period_years,
     read_segments,
 )
+from railrisk.tables import Source
 
 _GROWTH_PCT = (-90, 200)
 _RECORDED = ["service_failures", "federal_failures", "period_fraction", "estimated"]
@@ -35,8 +35,9 @@ def next_year(segments: Source, *, growth_pct: float = 0.0) -> pd.DataFrame:
     latest = ordered[is_last]
     if ended := latest["segment"][latest["year"] < year - 1].tolist():
         warn(
-            f"{source}: {len(ended):,} segments ({some(ended, 3)}) have no row for {year - 1}. "
-            "They are carried forward from their own last year; remove any that are out of service."
+            f"{source}: {len(ended):,} segments ({first_few(ended, 3)}) have no row for "
+            f"{year - 1}. They are carried forward from their own last year; remove any that are "
+            "out of service."
         )
     months = 12 if "month" in ordered else 1
     origin = np.repeat(np.flatnonzero(is_last), months)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import some, warn
+from railrisk.common.errors import first_few, warn
 from railrisk.records._columns import MAX_ANNUAL_MGT, completed, length_mi, segment_names
-from railrisk.records._dates import read_months
-from railrisk.records._reader import Source, read_table
-from railrisk.records._table import Table
+from railrisk.tables import PLACEHOLDERS, CheckedRows, Source, Table, read_months, read_table
 
 _TEXT = ("segment", "route", "track", "estimated", "inspection_segment")
 _KNOWN = (
@@ -26,6 +25,15 @@ _KNOWN = (
 PER_PERIOD = ("mgt", "tests", "grinding", "geometry_defects", "detected_defects")
 # A spell that should have held this many defects, and holds none, is outside the record.
 TELLING_COUNT = 12
+# The optional columns that the joint model reads, with the values that each may take.
+RANGES = {
+    "detected_defects": (0, 1_000_000),
+    "tests": (0, 366),
+    "temperature_c": (-60, 45),
+    "neutral_temperature_c": (-20, 70),
+    "rail_weight_lb_yd": (20, 200),
+    "milepost": (-1e6, 1e6),
+}
 _MAX_COUNT = 1_000_000
 
 
@@ -45,6 +53,10 @@ def read_segments(
     year of blanks is left out with a warning. With `tonnage=False`, `mgt` may be absent or blank.
     `encoding`, `decimal` and `sheet` settle what a file leaves open.
     """
+    if isinstance(source, CheckedRows):
+        if tonnage and source.rows.get("mgt", pd.Series([np.nan])).isna().any():
+            as_table(source.rows).required_numbers("mgt")
+        return source.rows
     table = read_table(
         source,
         _KNOWN,
@@ -78,9 +90,9 @@ def recorded_segments(source: Source, *, tonnage: bool = True, **reading: Any) -
     rows = read_segments(source, tonnage=tonnage, **reading)
     if silent := silent_years(rows):
         warn(
-            f"{rows.attrs['source']}: there is not one break or defect in {some(silent)}, where "
-            "the other years suggest many. Those rows are taken to lie outside the records, and "
-            "are not fitted."
+            f"{rows.attrs['source']}: there is not one break or defect in {first_few(silent)}, "
+            "where the other years suggest many. Those rows are taken to lie outside the records, "
+            "and are not fitted."
         )
         return rows[~rows["year"].isin(silent)]
     return rows
@@ -102,6 +114,20 @@ def silent_years(rows: pd.DataFrame) -> list[int]:
 def as_table(segments: pd.DataFrame) -> Table:
     """Checked segments with their origin, for complaints about a covariate."""
     return Table(segments.attrs["source"], segments)
+
+
+def optional_numbers(rows: pd.DataFrame, column: str) -> np.ndarray:
+    """A column of `RANGES`. It is NaN where blank or absent, and anything else must be possible."""
+    table = as_table(rows)
+    values = table.numbers_or_blanks(column, *RANGES[column])
+    if column == "detected_defects" and column in table:
+        table.require(~(values % 1 > 0), column, "is not a whole number")
+        table.require(~np.isin(values, PLACEHOLDERS), column, "looks like a placeholder")
+    return values
+
+
+def known_columns(rows: pd.DataFrame, among: Iterable[str] = RANGES) -> tuple[str, ...]:
+    return tuple(name for name in among if not np.isnan(optional_numbers(rows, name)).all())
 
 
 def key_columns(segments: pd.DataFrame) -> list[str]:
@@ -141,8 +167,8 @@ def _without_blank_years(table: Table) -> Table:
     if unrecorded.any():
         warn(
             f"{table.source}: service_failures is blank throughout "
-            f"{some(np.unique(year[unrecorded]).tolist())}, so those {unrecorded.sum():,} rows "
-            "are not fitted or scored."
+            f"{first_few(np.unique(year[unrecorded]).tolist())}, so those {unrecorded.sum():,} "
+            "rows are not fitted or scored."
         )
     return replace(table, frame=table.frame[~unrecorded])
 

@@ -9,13 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, warn
-from railrisk._units import MM_PER_INCH
-from railrisk.records._blocks import in_blocks
+from railrisk.common.errors import InputError, warn
+from railrisk.common.units import MM_PER_INCH
 from railrisk.records._columns import MAX_ANNUAL_MGT, completed, length_mi, segment_names
-from railrisk.records._dates import read_dates
-from railrisk.records._reader import Source, read_table
-from railrisk.records._table import Table, squash
+from railrisk.tables import Source, Table, in_blocks, normalise_name, read_dates, read_table
 
 POSITIONS, MODES = ("tangent", "low", "high"), ("head", "gauge")
 _SPELLINGS = {
@@ -143,7 +140,7 @@ def read_wear_track(source: Source, *, negative_wear: bool = False, **reading: A
 
 def _positions(table: Table) -> np.ndarray:
     codes, cells = table.distinct(table.find("position"))
-    words = [squash(cell).removesuffix("rail") for cell in cells]
+    words = [normalise_name(cell).removesuffix("rail") for cell in cells]
     names = np.array([_SPELLINGS.get(word, word) for word in words], object)
     table.require(np.isin(names, POSITIONS)[codes], "position", "is not tangent, low or high")
     return np.asarray(names[codes])

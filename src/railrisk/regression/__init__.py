@@ -1,14 +1,31 @@
-"""The joint model, the ABC chains, count baselines and their cross-validation."""
+"""Fit, predict and validate for every yearly model of breaks, and the count models that are their
+baselines.
 
-from railrisk.regression._fit import fit
-from railrisk.regression._joint.checks import race_checks
-from railrisk.regression._joint.line_risk import line_risk
-from railrisk.regression._joint.schedule import Schedule, schedule
-from railrisk.regression._joint.what_if import WhatIf, what_if
-from railrisk.regression._model import Model, load_model
-from railrisk.regression._net_effects import net_effects
-from railrisk.regression._predict import predict
-from railrisk.regression._validate import Validation, validate
+Start with `_fit`, which hands each model to its own package, and `_model`, which is `model.json`.
+"""
+
+from railrisk.common.released import aliases
+from railrisk.regression._fit import FitInputs, fit, fit_ordered, require_model, warn_of_fit
+from railrisk.regression._model import DEFAULT_MODEL, Model, load_model
+from railrisk.regression._net_effects import effects_of, net_effects, with_net_effects
+from railrisk.regression._predict import (
+    ModelSource,
+    joint_forecast,
+    outlook_text,
+    predict,
+    race_checks,
+    worst_segments,
+)
+from railrisk.regression._validate import (
+    DEFAULT_FOLDS,
+    Validation,
+    compare,
+    future_fold,
+    segment_folds,
+    training_rows,
+    validate,
+    validation_summary,
+)
 
 __all__ = [
     "Model",
@@ -25,3 +42,4 @@ __all__ = [
     "validate",
     "what_if",
 ]
+__getattr__ = aliases(__name__)

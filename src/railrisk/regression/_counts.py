@@ -17,8 +17,8 @@ from scipy.special import expit
 from statsmodels.discrete.count_model import ZeroInflatedNegativeBinomialP, ZeroInflatedPoisson
 from statsmodels.discrete.discrete_model import NegativeBinomial, Poisson
 
-from railrisk._errors import InputError, warn
-from railrisk.stats._design import Design, require_finite_estimates
+from railrisk.common.errors import InputError, warn
+from railrisk.stats import Design, require_finite_estimates
 
 _LOG_DISPERSION = (-9.0, 7.0)
 _LOGIT_ZERO_SHARE = (-9.0, 7.0)

@@ -9,27 +9,30 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from railrisk._errors import blamed_on, require_choice, warn
-from railrisk.abc._infer import flat_rates
-from railrisk.abc._pooled import PooledFit, fit_pooled
-from railrisk.abc._sampler import Sampler, require_published_simulator, warn_of_flat_settings
-from railrisk.fatigue._lookup import read_growth_table
-from railrisk.records._case import CaseSource, read_case
-from railrisk.records._reader import Source
-from railrisk.records._segments import first_rows, in_order, mile_years, recorded_segments
+from railrisk.abc import (
+    PooledFit,
+    Sampler,
+    fit_pooled,
+    flat_rates,
+    require_published_simulator,
+    warn_of_flat_settings,
+)
+from railrisk.cases import CaseSource, read_case
+from railrisk.common.errors import blamed_on, require_choice, warn
+from railrisk.fatigue import read_growth_table
+from railrisk.joint import Mechanics, fit_joint, warn_of_assumptions
+from railrisk.records import first_rows, in_order, mile_years, recorded_segments
 from railrisk.regression._counts import fit_counts
-from railrisk.regression._joint.assumptions import warn_of_assumptions
-from railrisk.regression._joint.fitting import Mechanics, fit_joint
 from railrisk.regression._model import COUNT_MODELS, DEFAULT_MODEL, MODELS, Model
 from railrisk.regression._net_effects import effects_of, warn_of_effects
 from railrisk.regression._pooled import Pooled
 from railrisk.regression._predict import period_of, predicted_counts, warn_of_bias
-from railrisk.stats._design import standardise
-from railrisk.stats._terms import Covariates, choose_terms, segment_means, term_values
+from railrisk.stats import Covariates, choose_terms, segment_means, standardise, term_values
+from railrisk.tables import Source
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ingredients:
+class FitInputs:
     """What fits need beside their rows: "two-stage" the flat prior's `rates` on at least those
     segments, "joint" the `mechanics`, and "abc" the sampler."""
 
@@ -86,7 +89,7 @@ def fit(
             warn("The joint model grows cracks as its case says. The growth table is not used.")
     elif case is not None:
         warn(f"The {model} model does not use the case.")
-    given = Ingredients(
+    given = FitInputs(
         terms=terms,
         growth=growth,
         rates=rates,
@@ -112,7 +115,7 @@ def require_model(name: str) -> None:
 
 
 def fit_ordered(
-    name: str, ordered: pd.DataFrame, given: Ingredients, chain: PooledFit | None = None
+    name: str, ordered: pd.DataFrame, given: FitInputs, chain: PooledFit | None = None
 ) -> Model:
     """`chain` spares "abc" a pooled fit that was already made to these rows."""
     terms = given.terms

@@ -10,27 +10,15 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy import stats
 
-from railrisk.records._documents import Checked, Stored
-from railrisk.regression._joint.stored import Joint
+from railrisk.joint import Joint
 from railrisk.regression._pooled import Pooled
-from railrisk.stats._terms import MAX_TERMS, factors_of
+from railrisk.stats import MAX_TERMS, Term, factors_of
+from railrisk.tables import Checked, Stored
 
 MODEL_FORMAT_VERSION = 3
 MODELS = ("joint", "two-stage", "negbin", "poisson", "zinb", "abc")
 COUNT_MODELS = ("negbin", "poisson", "zinb")
 DEFAULT_MODEL = "joint"
-MOST_LOG_RATE = 20.0
-TOO_HIGH = "gets an impossible rate: check this row's covariates and their units"
-
-
-class Term(Checked):
-    """One coefficient, with the range of values that it was fitted on."""
-
-    term: str
-    estimate: float
-    std_error: float = Field(ge=0)
-    lowest: float = 1.0
-    highest: float = 1.0
 
 
 class GrowthRow(Checked):

@@ -11,19 +11,19 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import warn
-from railrisk._units import Z_90
-from railrisk.records._reader import Source
-from railrisk.records._segments import (
+from railrisk.common.errors import warn
+from railrisk.common.units import Z_90
+from railrisk.joint import YearlyForecast
+from railrisk.records import (
     PER_PERIOD,
     as_table,
     in_order,
     period_fraction,
 )
-from railrisk.regression._joint.forecast import Forecast
 from railrisk.regression._model import Model
 from railrisk.regression._predict import ModelSource, checked_pair, predicted_counts
-from railrisk.stats._terms import columns_of, term_values
+from railrisk.stats import columns_of, term_values
+from railrisk.tables import Source
 
 _MOST_SEGMENTS = 3_000
 _HEADS = ["covariate", "low", "high", "change_pct", "lower_pct", "upper_pct", "sense", "note"]
@@ -62,7 +62,11 @@ def effects_of(model: Model, segments: pd.DataFrame) -> pd.DataFrame:
     rows, found = _last_years(segments), []
     table = as_table(rows)
     # The effects of place do not depend on the covariates, and are slow to find.
-    place = Forecast.of(model, rows).effects[1] if model.joint and model.terms[1:] else 1.0
+    place = (
+        YearlyForecast.of(model.terms, model.joint, rows).effects[1]
+        if model.joint and model.terms[1:]
+        else 1.0
+    )
     named = [table.find(name) for term in model.terms[1:] for name in columns_of(term.term)]
     for column in dict.fromkeys(named):
         values = table.numbers(column) / (period_fraction(rows) if column in PER_PERIOD else 1)
@@ -126,7 +130,7 @@ def _total(
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """Total breaks, the gradient of its logarithm, and the covariance of the parameters."""
     if model.joint:
-        forecast = Forecast.of(model, rows)
+        forecast = YearlyForecast.of(model.terms, model.joint, rows)
         mean, (gradient, covariance) = forecast.typical * place, forecast.log_gradient
     else:
         mean, covariance = predicted_counts(model, rows).mean, model.term_covariance()

@@ -18,10 +18,9 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy.special import xlogy
 
-from railrisk.abc._pooled import PooledFit
-from railrisk.abc._simulator import expected_failures, period_number
-from railrisk.records._documents import Checked
-from railrisk.records._segments import first_rows, mile_years, period_fraction
+from railrisk.abc import PooledFit, expected_failures, period_number
+from railrisk.records import first_rows, mile_years, period_fraction
+from railrisk.tables import Checked
 
 _Positive = tuple[Annotated[float, Field(gt=0, le=1e9)], ...]
 _CLEAR_LEAD = 3.0  # in log-likelihood

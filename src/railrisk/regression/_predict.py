@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from railrisk import records
-from railrisk._errors import InputError, warn
-from railrisk.abc._simulator import crack_lives, expected_failures, follows_on, warn_of_gaps
-from railrisk.records._reader import Source
-from railrisk.records._segments import (
+from railrisk.abc import crack_lives, expected_failures, follows_on, warn_of_gaps
+from railrisk.common.errors import InputError, warn
+from railrisk.joint import YearlyForecast, checks_of, warn_of_other_columns
+from railrisk.records import (
     as_table,
     in_order,
     key_columns,
@@ -20,11 +20,16 @@ from railrisk.records._segments import (
     period_years,
     read_segments,
 )
-from railrisk.regression._distribution import Counts
-from railrisk.regression._joint.assumptions import warn_of_other_columns
-from railrisk.regression._joint.forecast import Forecast
-from railrisk.regression._model import COUNT_MODELS, MOST_LOG_RATE, TOO_HIGH, Model, load_model
-from railrisk.stats._terms import term_values, uses
+from railrisk.regression._model import COUNT_MODELS, Model, load_model
+from railrisk.stats import (
+    MOST_LOG_RATE,
+    TOO_HIGH,
+    CountDistribution,
+    term_values,
+    uses,
+    warn_of_extrapolation,
+)
+from railrisk.tables import Source
 
 ModelSource = Model | str | os.PathLike[str]
 
@@ -43,7 +48,7 @@ def predict(
     """
     model, rows = checked_pair(model, segments, next_year=next_year, growth_pct=growth_pct)
     if model.joint:
-        found = _joint_predictions(Forecast.of(model, rows), rows)
+        found = _joint_predictions(YearlyForecast.of(model.terms, model.joint, rows), rows)
     elif model.model == "two-stage" and next_year:  # the table's own cracks carry forward
         every = pd.concat([read_segments(segments, counts=False), rows])
         every["period_fraction"] = np.nan_to_num(period_fraction(every), nan=1)
@@ -74,7 +79,7 @@ def _new_rail_ratio(model: Model, rows: pd.DataFrame) -> np.ndarray:
     return np.asarray(np.exp(np.minimum(moved @ list(slopes.values()), MOST_LOG_RATE)))
 
 
-def _joint_predictions(forecast: Forecast, segments: pd.DataFrame) -> pd.DataFrame:
+def _joint_predictions(forecast: YearlyForecast, segments: pd.DataFrame) -> pd.DataFrame:
     extras = {
         name: values[forecast.to_file_order] for name, values in forecast.sensitivities().items()
     }
@@ -101,11 +106,20 @@ def joint_forecast(
     *,
     next_year: bool = False,
     growth_pct: float = 0.0,
-) -> Forecast:
+) -> YearlyForecast:
     model, segments = checked_pair(model, segments, next_year=next_year, growth_pct=growth_pct)
     if model.joint is None:
         raise InputError(f"{purpose} a joint model, and this one is {model.model}. Fit it again.")
-    return Forecast.of(model, segments)
+    return YearlyForecast.of(model.terms, model.joint, segments)
+
+
+def race_checks(model: ModelSource, segments: Source) -> pd.DataFrame:
+    """The percent of cracks that break by annual MGT, the sizes at which they are found, and the
+    percent of breaks by season: `quantity, assumed, calibrated, observed`.
+
+    These are the race's own, with no place's effect on its share of breaks.
+    """
+    return checks_of(joint_forecast(model, segments, "These checks need"))
 
 
 def checked_pair(
@@ -123,7 +137,7 @@ def checked_pair(
             f"{segments.attrs['source']}: its rows are by {period_of(segments)}, but the model "
             f"was fitted to rows by {model.period}. Tonnages would not compare."
         )
-    warn_of_extrapolation(model, segments)
+    warn_of_extrapolation(model.terms, segments)
     warn_of_bias(model)
     if model.joint:
         warn_of_other_columns(model.joint, segments)
@@ -139,7 +153,7 @@ def period_of(segments: pd.DataFrame) -> str:
     return "month" if "month" in segments else "year"
 
 
-def prediction_table(segments: pd.DataFrame, counts: Counts) -> pd.DataFrame:
+def prediction_table(segments: pd.DataFrame, counts: CountDistribution) -> pd.DataFrame:
     return (
         segments[key_columns(segments)]
         .reset_index(drop=True)
@@ -152,16 +166,16 @@ def prediction_table(segments: pd.DataFrame, counts: Counts) -> pd.DataFrame:
     )
 
 
-def predicted_counts(model: Model, segments: pd.DataFrame) -> Counts:
+def predicted_counts(model: Model, segments: pd.DataFrame) -> CountDistribution:
     if model.joint:
-        return Forecast.of(model, segments).counts()
+        return YearlyForecast.of(model.terms, model.joint, segments).counts()
     values = term_values(segments, [term.term for term in model.terms[1:]])
     slopes = np.array([term.estimate for term in model.terms[1:]])
     log_rate = model.terms[0].estimate + (values * slopes).sum(axis=1)
     as_table(segments).require(log_rate < MOST_LOG_RATE, "segment", TOO_HIGH)
     if model.model in COUNT_MODELS:
         mean = np.exp(log_rate) * mile_years(segments) * (1 - model.zero_share)
-        return Counts(mean, model.dispersion, model.zero_share)
+        return CountDistribution(mean, model.dispersion, model.zero_share)
     # The regression saw segments' averages, which say nothing of the seasons within a year.
     years = [segments[key].to_numpy() for key in ("segment", "year")]
     rates = np.exp(pd.Series(log_rate).groupby(years).transform("mean").to_numpy())
@@ -171,11 +185,13 @@ def predicted_counts(model: Model, segments: pd.DataFrame) -> Counts:
         # The coefficients' errors reach a segment only as far as its prior still counts.
         reach = np.minimum(dispersion / max(model.dispersion, 1e-9), 1) ** 2
         unsure = np.minimum(reach * ((design @ model.term_covariance()) * design).sum(axis=1), 10)
-        return Counts(rates * factor * mile_years(segments), (1 + dispersion) * np.exp(unsure) - 1)
+        return CountDistribution(
+            rates * factor * mile_years(segments), (1 + dispersion) * np.exp(unsure) - 1
+        )
     ordered = in_order(segments.reset_index(drop=True))
     mean = np.empty(len(ordered))
     mean[ordered.index] = expected_failures(ordered, rates[ordered.index], _lives(model))
-    return Counts(mean)
+    return CountDistribution(mean)
 
 
 def warn_of_bias(model: Model) -> None:
@@ -193,18 +209,6 @@ def warn_of_bias(model: Model) -> None:
 
 def _lives(model: Model) -> np.ndarray:
     return crack_lives(pd.DataFrame([row.model_dump() for row in model.growth_table]))
-
-
-def warn_of_extrapolation(model: Model, segments: pd.DataFrame) -> None:
-    terms = model.terms[1:]
-    for term, values in zip(terms, term_values(segments, [t.term for t in terms]).T, strict=True):
-        margin = 0.1 * (term.highest - term.lowest)
-        outside = (values < term.lowest - margin) | (values > term.highest + margin)
-        if outside.any():
-            warn(
-                f"In {outside.sum():,} rows, first row {segments.index[outside][0]}, '{term.term}' "
-                f"is well outside the {term.lowest:.4g} to {term.highest:.4g} it was fitted on."
-            )
 
 
 def _warn_of_clean_start(model: Model, segments: pd.DataFrame) -> None:

@@ -8,27 +8,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, warn
-from railrisk._parallel import map_tasks
-from railrisk._seeds import stream
-from railrisk.abc._infer import flat_rates
-from railrisk.abc._sampler import Sampler, require_published_simulator
-from railrisk.fatigue._lookup import read_growth_table
-from railrisk.records._case import CaseSource, read_case
-from railrisk.records._reader import Source
-from railrisk.records._segments import (
+from railrisk.abc import Sampler, flat_rates, require_published_simulator
+from railrisk.cases import CaseSource, read_case
+from railrisk.common.errors import InputError, first_few, warn
+from railrisk.common.parallel import map_tasks
+from railrisk.common.seeds import random_stream
+from railrisk.fatigue import read_growth_table
+from railrisk.joint import Mechanics
+from railrisk.records import (
     in_order,
     mile_years,
     read_segments,
     recorded_segments,
     silent_years,
 )
-from railrisk.regression._fit import Ingredients, fit_ordered
-from railrisk.regression._joint.fitting import Mechanics
+from railrisk.regression._fit import FitInputs, fit_ordered
 from railrisk.regression._model import MODELS
 from railrisk.regression._predict import predicted_counts, prediction_table
-from railrisk.regression._scores import BASELINE, score_table
-from railrisk.stats._terms import Covariates, choose_terms
+from railrisk.stats import BASELINE, Covariates, choose_terms, score_table
+from railrisk.tables import Source
 
 DEFAULT_FOLDS = 3
 _MAX_FOLDS = 100
@@ -76,13 +74,13 @@ def validate(
     else:
         if silent := silent_years(ordered):
             warn(
-                f"There is not one break or defect in {some(silent)}. If the records do not reach "
-                "that far, remove those rows: the scores are wrong with them."
+                f"There is not one break or defect in {first_few(silent)}. If the records do not "
+                "reach that far, remove those rows: the scores are wrong with them."
             )
         fold = future_fold(ordered, holdout_from)
         known = ordered[fold == 0]
     terms = choose_terms(ordered, covariates, training_rows(fold))
-    given = Ingredients(
+    given = FitInputs(
         terms=terms,
         growth=growth,
         mechanics=Mechanics.of(read_case(case), ordered, jobs),
@@ -95,7 +93,7 @@ def validate(
     return compare(ordered, fold, given)
 
 
-def verdict(validation: Validation) -> str:
+def validation_summary(validation: Validation) -> str:
     winner, scores = validation.winner, validation.scores.set_index("model")
     text = f"The best log score on held-out rows is {winner}'s"
     if winner == BASELINE:
@@ -113,7 +111,7 @@ def segment_folds(ordered: pd.DataFrame, folds: int, seed: int) -> np.ndarray:
             f"folds must be from 2 to {_MAX_FOLDS}, and no more than the segments "
             f"({len(names):,} in {ordered.attrs['source']}); it is {folds}."
         )
-    return np.asarray(stream(seed, "folds").permutation(len(names))[segment] % folds + 1)
+    return np.asarray(random_stream(seed, "folds").permutation(len(names))[segment] % folds + 1)
 
 
 def future_fold(ordered: pd.DataFrame, year: int) -> np.ndarray:
@@ -131,14 +129,14 @@ def training_rows(fold: np.ndarray) -> list[np.ndarray]:
     return [fold != number for number in range(1, fold.max() + 1)]
 
 
-def compare(ordered: pd.DataFrame, fold: np.ndarray, given: Ingredients) -> Validation:
+def compare(ordered: pd.DataFrame, fold: np.ndarray, given: FitInputs) -> Validation:
     seed, jobs = given.seed, given.jobs
     if given.mechanics and fold.max() > 1:  # the folds take the cores
         given = replace(given, mechanics=replace(given.mechanics, jobs=1), jobs=1)
     work = partial(_held_out, ordered=ordered, fold=fold, given=given)
     parts = map_tasks(work, range(1, fold.max() + 1), jobs=jobs, label="Validating")
     predictions = {name: pd.concat(p[name] for p in parts).sort_index() for name in MODELS}
-    scores = score_table(predictions, stream(seed, "bootstrap"))
+    scores = score_table(predictions, random_stream(seed, "bootstrap"))
     return Validation(scores, pd.concat(predictions.values(), ignore_index=True))
 
 
@@ -146,7 +144,7 @@ def _held_out(
     number: int,
     ordered: pd.DataFrame,
     fold: np.ndarray,
-    given: Ingredients,
+    given: FitInputs,
 ) -> dict[str, pd.DataFrame]:
     held = fold == number
     observed = ordered["service_failures"].to_numpy()[held]

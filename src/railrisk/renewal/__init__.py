@@ -1,12 +1,18 @@
-"""Weibull defect forecasts, the effect of grinding, and when to replace rail."""
+"""Defects against cumulative tonnage: Weibull forecasts, the effect of grinding, and when to
+replace.
+
+Start with `_weibull` (Cronin and Zarembski, 2020), or `_grinding.result` (Merrick, Soyer and
+Mazzuchi, 2005). Both rest on the likelihood in `_power_law`.
+"""
 
 from railrisk.renewal._bootstrap import Bootstrap
-from railrisk.renewal._bundle import Bundle
-from railrisk.renewal._censored import Estimate, censored_fit
+from railrisk.renewal._bundle import Bundle, cut, cuts_of
+from railrisk.renewal._censored import Estimate, censored_fit, regress_lives
 from railrisk.renewal._decision import Decision, repair_or_wait
 from railrisk.renewal._grinding.result import Grinding, grinding
-from railrisk.renewal._power_law import power_law_fit
-from railrisk.renewal._weibull import Weibull, weibull
+from railrisk.renewal._power_law import RAILS_PER_MILE, power_law_fit
+from railrisk.renewal._ranks import ranks_of
+from railrisk.renewal._weibull import Weibull, soonest, weibull
 
 __all__ = [
     "Bootstrap",

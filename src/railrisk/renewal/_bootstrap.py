@@ -9,8 +9,8 @@ import pandas as pd
 from numba import njit
 from scipy.special import ndtr, ndtri
 
-from railrisk._errors import InputError, warn
-from railrisk._seeds import stream
+from railrisk.common.errors import InputError, warn
+from railrisk.common.seeds import random_stream
 from railrisk.renewal._curves import Curves
 
 _WIDENING, _MOST_WIDENINGS = 1.5, 12
@@ -80,10 +80,8 @@ class SimilarFits:
         if usable.sum() < 2:
             raise InputError(
                 f"{segments.attrs['source']}: the bootstrap needs at least two classical fits "
-                "within "
-                f"its limits, and {usable.sum()} of {len(usable):,} segments have one. Use "
-                "--method "
-                "pooled, longer segments, or wider limits."
+                f"within its limits, and {usable.sum()} of {len(usable):,} segments have one. Use "
+                "--method pooled, longer segments, or wider limits."
             )
         traits = segments[["annual_mgt", "length_mi", "year_laid"]].to_numpy(float)
         if (undated := np.isnan(traits[:, 2])).any():
@@ -107,7 +105,7 @@ class SimilarFits:
                 "segments."
             )
         # A draw outside the limits is drawn again, which is the same as drawing within them.
-        rng = stream(seed, "bootstrap")
+        rng = random_stream(seed, "bootstrap")
         uniform = (
             np.array([rng.permutation(settings.draws) + 0.5 for _ in range(2)]) / settings.draws
         )

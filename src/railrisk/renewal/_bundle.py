@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk.common.errors import InputError
 from railrisk.renewal._curves import Curves
 from railrisk.renewal._decision import LEVELS
 from railrisk.renewal._power_law import RAILS_PER_MILE

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railrisk._errors import ComputationError, InputError
-from railrisk._optimise import Peak, climb
+from railrisk.common.errors import ComputationError, InputError
+from railrisk.stats import Optimum, maximise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,9 +46,9 @@ def censored_fit(lower: ArrayLike, upper: ArrayLike, *, counts: ArrayLike = 1.0)
             "These lives fit no Weibull distribution: they do not set its shape."
         ) from None
     return Estimate(
-        shape=float(np.exp(-peak.place[1])),
-        scale=float(np.exp(peak.place[0])),
-        log_likelihood=peak.height,
+        shape=float(np.exp(-peak.estimate[1])),
+        scale=float(np.exp(peak.estimate[0])),
+        log_likelihood=peak.log_density,
     )
 
 
@@ -76,7 +76,7 @@ def _require_maximum(lower: np.ndarray, upper: np.ndarray, weights: np.ndarray) 
 
 def regress_lives(
     design: np.ndarray, lower: np.ndarray, upper: np.ndarray, weights: np.ndarray
-) -> Peak:
+) -> Optimum:
     """Parameters are the slopes of ln scale on the design, whose first column is 1, and
     ln(1/shape)."""
     start = np.zeros(design.shape[1] + 1)
@@ -87,7 +87,7 @@ def regress_lives(
         logs, scores = life_scores(place, design, lower, upper)
         return float(weights @ logs), weights @ scores
 
-    return climb(density, start)
+    return maximise(density, start)
 
 
 def life_scores(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railrisk._assumed import Assumed
-from railrisk._errors import InputError, warn
+from railrisk.common.assumed import Assumed
+from railrisk.common.errors import InputError, warn
 
 # The bundle is read at these levels, and each reading stands for this share of it.
 LEVELS, WEIGHTS = (0.1, 0.5, 0.9), (0.2, 0.6, 0.2)

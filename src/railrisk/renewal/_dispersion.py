@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import warn
-from railrisk.records._intervals import exact_rows
+from railrisk.common.errors import warn
+from railrisk.records import exact_rows
 from railrisk.renewal._power_law import SHAPES, Records, rail_counts, series_at
 
 _LEAST_FREEDOM = 30

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from railrisk._errors import warn
-from railrisk.records._intervals import EXACT, exact_rows
+from railrisk.common.errors import warn
+from railrisk.records import EXACT, exact_rows
 
 _MOST_CHANCE_OF_ONE = np.exp(-1)  # of a Poisson count, whatever its mean
 _LEAST_SHARE, _SIGNIFICANCE = 0.6, 0.02

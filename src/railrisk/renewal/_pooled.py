@@ -14,15 +14,22 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import logsumexp, ndtri, softmax, wrightomega
 from scipy.stats import qmc
 
-from railrisk._errors import InputError, blamed_on, warn
-from railrisk._optimise import Peak, climb
-from railrisk._seeds import stream
-from railrisk._units import Z_90
+from railrisk.common.errors import InputError, blamed_on, warn
+from railrisk.common.seeds import random_stream
+from railrisk.common.units import Z_90
 from railrisk.renewal._curves import Curves
 from railrisk.renewal._dispersion import dispersion_of
 from railrisk.renewal._power_law import SHAPES, Records, rail_counts, series_at
-from railrisk.stats._design import Design, standardise
-from railrisk.stats._terms import Covariates, choose_terms, term_values, uses
+from railrisk.stats import (
+    Covariates,
+    Design,
+    Optimum,
+    choose_terms,
+    maximise,
+    standardise,
+    term_values,
+    uses,
+)
 
 # The parameters, before the covariates' slopes: ln shape, ln of its spread, the pivot, ln of the
 # levels' spread, and the mean log level. The pivot is the ln MGT at which level and shape are
@@ -42,7 +49,7 @@ class Pool:
 
     records: Records
     design: Design
-    peak: Peak
+    peak: Optimum
     dispersion: float
     populations: np.ndarray  # draws of the parameters
     normal: np.ndarray  # for each of those, draws of a segment's own shape and level
@@ -57,7 +64,7 @@ class Pool:
         seed: int,
     ) -> Pool:
         whole = Records.of(ordered, segment, rail_counts(ordered))
-        sample = np.sort(stream(seed, "pool").permutation(len(segments))[:_MOST_FITTED])
+        sample = np.sort(random_stream(seed, "pool").permutation(len(segments))[:_MOST_FITTED])
         sample = np.union1d(sample, np.argmax(whole.count))
         dispersion = dispersion_of(ordered, segment, whole)
         records = whole.tempered(dispersion)
@@ -66,7 +73,7 @@ class Pool:
             raise InputError("A covariate cannot use the very count that is forecast.")
         with blamed_on(ordered.attrs["source"]):
             design, peak = _fitted(records, segments, terms, sample)
-            z = np.abs(peak.place / np.sqrt(np.diag(peak.covariance)))[len(_CENTRES) :]
+            z = np.abs(peak.estimate / np.sqrt(np.diag(peak.covariance)))[len(_CENTRES) :]
             # Age and traffic together make up cumulative MGT, so needless terms blur the shape. Yet
             # to leave out traffic where it matters would bias it.
             kept = [
@@ -81,18 +88,19 @@ class Pool:
                 "These records hardly show how the rate changes with MGT, so the shape is mostly "
                 "assumed."
             )
-        elif peak.place[0] < np.log(1.3):
+        elif peak.estimate[0] < np.log(1.3):
             warn(
-                f"The shape is only {np.exp(peak.place[0]):.2f}, so the rate hardly rises with "
-                "MGT. Guessed "
-                "early tonnage, and the renewal of the worst rail, both flatten it. Years to the "
-                "threshold are then too long; next year's defects are less affected."
+                f"The shape is only {np.exp(peak.estimate[0]):.2f}, so the rate hardly rises with "
+                "MGT. Guessed early tonnage, and the renewal of the worst rail, both flatten it. "
+                "Years to the threshold are then too long; next year's defects are less affected."
             )
         # The larger the table, the less the parameters' own uncertainty matters.
         count = 2 ** int(np.clip(np.log2(100_000 / len(segments)), 2, 5))
-        rng = stream(seed, "pooled draws")
-        spread = ndtri(qmc.LatinHypercube(len(peak.place), scramble=False, seed=rng).random(count))
-        populations = peak.place + spread @ np.linalg.cholesky(peak.covariance).T
+        rng = random_stream(seed, "pooled draws")
+        spread = ndtri(
+            qmc.LatinHypercube(len(peak.estimate), scramble=False, seed=rng).random(count)
+        )
+        populations = peak.estimate + spread @ np.linalg.cholesky(peak.covariance).T
         normal = ndtri(qmc.Sobol(2, seed=rng).random(count * _DRAWS_EACH)).T.reshape(2, count, -1)
         return cls(records, design, peak, dispersion, populations, normal)
 
@@ -124,7 +132,7 @@ class Pool:
         return Curves(*map(np.hstack, zip(*parts, strict=True)))
 
     def parameters(self) -> pd.DataFrame:
-        place, errors = self.peak.place, np.sqrt(np.diag(self.peak.covariance))
+        place, errors = self.peak.estimate, np.sqrt(np.diag(self.peak.covariance))
         logged = {"shape": 0, "shape_spread": 1, "level_spread": 3}
         rows = [
             (name, *np.exp(place[n] + Z_90 * errors[n] * np.array([0, -1, 1])))
@@ -153,7 +161,7 @@ def _usual_terms(segments: pd.DataFrame) -> list[str]:
 
 def _fitted(
     records: Records, segments: pd.DataFrame, terms: list[str], sample: np.ndarray
-) -> tuple[Design, Peak]:
+) -> tuple[Design, Optimum]:
     design = Design([], np.ones((len(segments), 1)), np.eye(1))
     if terms:
         design = standardise(term_values(segments, terms), terms, "segments")
@@ -175,7 +183,7 @@ def _fitted(
     start, shape = centres.copy(), np.clip(records.common_fit()[0], 0.5, 5)
     exposure = np.exp(records.log_exposure @ series_at(np.array([shape]))).sum()
     start[[0, 4]] = np.log(shape), np.log(records.count.sum() / exposure) - 0.25
-    return design, climb(density, start)
+    return design, maximise(density, start)
 
 
 def _at_shapes(

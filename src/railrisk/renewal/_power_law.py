@@ -16,13 +16,12 @@ from numpy.polynomial import chebyshev
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln, xlogy
 
-from railrisk._errors import InputError, warn
-from railrisk._units import FEET_PER_MILE
-from railrisk.records._intervals import by_tonnage, exact_rows, read_intervals
-from railrisk.records._reader import Source
-from railrisk.records._segments import as_table
+from railrisk.common.errors import InputError, warn
+from railrisk.common.units import FEET_PER_MILE
+from railrisk.records import as_table, by_tonnage, exact_rows, read_intervals
 from railrisk.renewal._censored import Estimate
 from railrisk.renewal._exact import warn_of_cuts
+from railrisk.tables import Source
 
 RAILS_PER_MILE = FEET_PER_MILE / 39
 SHAPES = (0.05, 20.0)  # equally far from 1 in ratio, so that ln shape scales to ±1

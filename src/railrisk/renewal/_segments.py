@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, warn
-from railrisk.records._columns import require_annual_mgt
-from railrisk.records._intervals import exact_rows
+from railrisk.common.errors import InputError, warn
+from railrisk.records import exact_rows, require_annual_mgt
 
 # Copied into the results, so that a plan can find the track.
 PLACE_COLUMNS = ("track_segment", "route", "track", "position", "milepost", "in_service", "year")

@@ -9,11 +9,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, require_choice, suggestion, warn
-from railrisk._parallel import map_threads
-from railrisk.records._intervals import by_tonnage, read_intervals
-from railrisk.records._reader import Source
-from railrisk.records._segments import as_table
+from railrisk.common.errors import InputError, require_choice, suggestion, warn
+from railrisk.common.parallel import map_threads
+from railrisk.records import as_table, by_tonnage, read_intervals
 from railrisk.renewal._bootstrap import Bootstrap, SimilarFits
 from railrisk.renewal._bundle import Bundle, bundle_of, draws_of
 from railrisk.renewal._decision import (
@@ -30,7 +28,8 @@ from railrisk.renewal._pooled import Pool
 from railrisk.renewal._power_law import RAILS_PER_MILE, require_defects
 from railrisk.renewal._ranks import classical_fits
 from railrisk.renewal._segments import PLACE_COLUMNS, segments_today, with_annual_traffic
-from railrisk.stats._terms import Covariates
+from railrisk.stats import Covariates
+from railrisk.tables import Source
 
 _METHODS = ("pooled", "bootstrap")
 _CHUNK = 128
@@ -139,8 +138,8 @@ def weibull(
         if unseen > _LATE_START:
             warn(
                 f"The usual record misses the first {unseen:.0%} of its rail's life. Ranks take "
-                "that as "
-                "free of defects, so the bootstrap's shapes are too steep. Prefer --method pooled."
+                "that as free of defects, so the bootstrap's shapes are too steep. Prefer --method "
+                "pooled."
             )
     work = partial(
         _summary,

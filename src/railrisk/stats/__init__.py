@@ -1,1 +1,24 @@
-"""Covariate terms and design matrices, which several models share. None of it is public."""
+"""Statistics that several models share: covariate terms, design matrices, an optimiser, the
+distribution of a count, and scores of forecasts.
+
+Start with `_terms`, which turns "log(mgt),rail_age_yr" into columns of numbers.
+"""
+
+from railrisk.stats._count_distribution import CountDistribution
+from railrisk.stats._design import Design, require_finite_estimates, standardise
+from railrisk.stats._optimise import Optimum, approach_maximum, central_differences, maximise
+from railrisk.stats._scores import BASELINE, score_table
+from railrisk.stats._terms import (
+    MAX_TERMS,
+    MOST_LOG_RATE,
+    TOO_HIGH,
+    Covariates,
+    Term,
+    choose_terms,
+    columns_of,
+    factors_of,
+    segment_means,
+    term_values,
+    uses,
+    warn_of_extrapolation,
+)

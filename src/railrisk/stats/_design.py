@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
-from railrisk._errors import InputError
+from railrisk.common.errors import InputError
 
 
 @dataclass(frozen=True)

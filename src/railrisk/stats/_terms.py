@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
-from railrisk._errors import InputError, warn
-from railrisk.records._segments import PER_PERIOD, as_table, first_rows, period_fraction
-from railrisk.records._table import PLACEHOLDERS, Table, squash
+from railrisk.common.errors import InputError, warn
+from railrisk.records import PER_PERIOD, as_table, first_rows, period_fraction
 from railrisk.stats._design import require_finite_estimates, standardise
+from railrisk.tables import PLACEHOLDERS, Checked, Table, normalise_name
 
 Covariates = str | Sequence[str] | None
 MAX_TERMS = 100
@@ -32,6 +33,18 @@ _USUAL = (
     *("log(mgt)", "grinding", "temperature_c", "rail_weight_lb_yd", "speed_mph", "tests"),
     *("geometry_defects", "rail_age_yr*curvature_deg"),
 )
+MOST_LOG_RATE = 20.0
+TOO_HIGH = "gets an impossible rate: check this row's covariates and their units"
+
+
+class Term(Checked):
+    """One coefficient, with the range of values that it was fitted on."""
+
+    term: str
+    estimate: float
+    std_error: float = Field(ge=0)
+    lowest: float = 1.0
+    highest: float = 1.0
 
 
 def factors_of(term: str) -> list[tuple[bool, list[str]]]:
@@ -70,7 +83,11 @@ def choose_terms(
 
 
 def uses(terms: Sequence[str], column: str) -> bool:
-    return any(squash(name) == squash(column) for term in terms for name in columns_of(term))
+    return any(
+        normalise_name(name) == normalise_name(column)
+        for term in terms
+        for name in columns_of(term)
+    )
 
 
 def term_values(segments: pd.DataFrame, terms: Sequence[str]) -> np.ndarray:
@@ -82,6 +99,18 @@ def term_values(segments: pd.DataFrame, terms: Sequence[str]) -> np.ndarray:
             product = np.prod([_column(table, name, term, logged) for name in names], axis=0)
             column *= np.log(product) if logged else product
     return values
+
+
+def warn_of_extrapolation(fitted: Sequence[Term], segments: pd.DataFrame) -> None:
+    terms = fitted[1:]
+    for term, values in zip(terms, term_values(segments, [t.term for t in terms]).T, strict=True):
+        margin = 0.1 * (term.highest - term.lowest)
+        outside = (values < term.lowest - margin) | (values > term.highest + margin)
+        if outside.any():
+            warn(
+                f"In {outside.sum():,} rows, first row {segments.index[outside][0]}, '{term.term}' "
+                f"is well outside the {term.lowest:.4g} to {term.highest:.4g} it was fitted on."
+            )
 
 
 def segment_means(ordered: pd.DataFrame, values: np.ndarray) -> np.ndarray:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
-from railrisk._seeds import stream
-from railrisk.renewal._power_law import RAILS_PER_MILE
+from railrisk.common.errors import InputError
+from railrisk.common.seeds import random_stream
+from railrisk.renewal import RAILS_PER_MILE
 
 # Our choices. None is an estimate for a railroad.
 TRUE_SHAPE = 2.8
@@ -27,7 +27,7 @@ def rail_histories(*, segments: int = 2000, years: int = 10, seed: int = 0) -> p
     Each segment has its own `true_shape` and `true_scale_mgt`, log-normal about 2.8 and 2,500.
     """
     _require_size(segments, years)
-    rng = stream(seed, "rail histories")
+    rng = random_stream(seed, "rail histories")
     annual, age = (
         np.clip(rng.lognormal(np.log(25), 0.5, segments), 3, 90).round(1),
         rng.integers(1, 36, segments),
@@ -53,7 +53,7 @@ def ground_sections(*, sections: int = 132, intervals: int = 5, seed: int = 0) -
     Each section is in one of three hidden groups, `true_group`, whose levels are as 1 to 3 to 9.
     """
     _require_size(sections, intervals)
-    rng = stream(seed, "ground sections")
+    rng = random_stream(seed, "ground sections")
     fixed = {
         "length_mi": rng.uniform(0.3, 2, sections).round(2),
         "grinding_mm_yr": rng.choice([0, 0.75, 1], sections),

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, require_choice
-from railrisk._seeds import stream
-from railrisk.abc._simulator import simulate_failures
-from railrisk.records._reader import Source
-from railrisk.stats._terms import term_values
+from railrisk.abc import simulate_failures
+from railrisk.common.errors import InputError, require_choice
+from railrisk.common.seeds import random_stream
+from railrisk.stats import term_values
 from railrisk.synthetic._race import laid_in_lines, raced
+from railrisk.tables import Source
 
 # Our choice, with the signs of the published regression. None is an estimate for a railroad.
 TRUE_COEFFICIENTS = {
@@ -49,7 +49,7 @@ def network(
     require_choice("simulator", simulator, _SIMULATORS)
     if not 0 < dispersion <= 100:
         raise InputError(f"The dispersion must be above 0 and at most 100, not {dispersion}.")
-    rng = stream(seed, "synthetic network")
+    rng = random_stream(seed, "synthetic network")
     traffic = np.clip(rng.lognormal(np.log(20), 0.8, segments), 1, 120)
     curved = rng.random(segments) < 0.35
     fixed = pd.DataFrame(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk.abc._race import simulate_race
+from railrisk.population import simulate_race
 
 # Our choices, near the share of breaks that railroads see. None is an estimate for a railroad.
 TRUE_RACE = {"growth_factor": 0.4, "growth_scatter": 0.6, "hidden_share": 0.03}

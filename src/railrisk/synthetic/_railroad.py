@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
-from railrisk._seeds import stream
-from railrisk.abc._race import Course
-from railrisk.fatigue._curves import rail_curves
-from railrisk.records._case import read_case
-from railrisk.records._conditions import Conditions
-from railrisk.renewal._power_law import RAILS_PER_MILE
+from railrisk.cases import read_case
+from railrisk.common.errors import InputError
+from railrisk.common.seeds import random_stream
+from railrisk.fatigue import rail_curves
+from railrisk.population import Conditions, CrackSimulator
+from railrisk.renewal import RAILS_PER_MILE
 from railrisk.synthetic._intervals import TRUE_SHAPE
 from railrisk.synthetic._race import TRUE_RACE
 from railrisk.synthetic._tags import geometry_tags
@@ -29,7 +28,7 @@ def railroad(*, miles: int = 600, seed: int = 0) -> dict[str, pd.DataFrame]:
     "synthetic". Cracks start at a Weibull rate that grinding lowers, and race against the tests."""
     if not 90 <= miles <= 10_000:
         raise InputError(f"A synthetic railroad has from 90 to 10,000 miles, not {miles}.")
-    rng = stream(seed, "railroad")
+    rng = random_stream(seed, "railroad")
     track = _track(miles, rng)
     years = track.merge(pd.DataFrame({"year": _YEARS}), "cross")
     years["mgt"] = (years["annual_mgt"] * 1.02 ** (years["year"] - _YEARS[-1])).round(2)
@@ -133,7 +132,9 @@ def _defects(track: pd.DataFrame, years: pd.DataFrame, rng: np.random.Generator)
         35 * steady,
         years["rail_weight_lb_yd"].to_numpy(float),
     )
-    course = Course.of(rail_curves(case, by_weight=True, jobs=1), case.race, conditions, len(track))
+    course = CrackSimulator.of(
+        rail_curves(case, by_weight=True, jobs=1), case.race, conditions, len(track)
+    )
     counts = course.run(births.to_numpy().reshape(len(track), -1), rng)
     both = np.array([counts.found, counts.broken])
     broke, mile, year, month = np.repeat(np.array(np.nonzero(both)), both[both > 0], axis=1)

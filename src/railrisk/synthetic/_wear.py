@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
-from railrisk._errors import InputError, require_choice
-from railrisk._seeds import stream
+from railrisk.common.errors import InputError, require_choice
+from railrisk.common.seeds import random_stream
 
 KINDS = ("steady", "accelerating", "slowing", "step", "wandering")
 _SPACING_MI, _MOST_SHIFT_MI, _MARGIN = 0.001, 0.006, 12
@@ -31,7 +31,7 @@ def worn_track(
         require_choice("kind", kind, KINDS)
     if min(segments, runs, locations) < 1 or segments * runs * locations > 5_000_000:
         raise InputError("Synthetic track has from 1 to 5,000,000 segments × runs × locations.")
-    rng = stream(seed, "worn track")
+    rng = random_stream(seed, "worn track")
     curvature = (rng.random(segments) < 0.6) * rng.uniform(1, 9, segments).round(1)
     track = pd.DataFrame(
         {

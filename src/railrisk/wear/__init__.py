@@ -1,4 +1,8 @@
-"""Rail wear: forecasts along a segment, and wear-rate distributions across a route."""
+"""Rail wear (Palese, Zarembski and Attoh-Okine, 2019): forecasts along each rail, and distributions
+of the rate of wear across a route.
+
+Start with `_forecast`. `_formulas` has the report's closed forms.
+"""
 
 from railrisk.wear._forecast import Wear, forecast
 from railrisk.wear._formulas import (
@@ -9,6 +13,7 @@ from railrisk.wear._formulas import (
     wear_class,
 )
 from railrisk.wear._networks import Networks
+from railrisk.wear._spill import KEYS
 
 __all__ = [
     "Networks",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from railrisk._units import Z_90
+from railrisk.common.units import Z_90
 from railrisk.wear._arima_kernel import LJUNG_BOX_LAGS, MOST_D, project, search
 from railrisk.wear._line import Lines
 

@@ -12,18 +12,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, require_choice, some, warn
-from railrisk._parallel import map_tasks
-from railrisk._units import DAYS_PER_YEAR
-from railrisk.records._columns import require_annual_mgt
-from railrisk.records._reader import Source
-from railrisk.records._wear import (
+from railrisk.common.errors import InputError, first_few, require_choice, warn
+from railrisk.common.parallel import map_tasks
+from railrisk.common.units import DAYS_PER_YEAR
+from railrisk.records import (
     MODES,
     SIGN_CURE,
     WEAR_RANGE_IN,
     measurement_blocks,
     read_wear_track,
+    require_annual_mgt,
 )
+from railrisk.tables import Source
 from railrisk.wear._formulas import LIMIT_IN, require_probability
 from railrisk.wear._network import KERNELS, MOST_COMPONENTS
 from railrisk.wear._networks import Networks, rates_of, train
@@ -301,8 +301,8 @@ def _report_falls(notes: pd.DataFrame, spill: Spill) -> None:
             raise InputError(f"{place}: every rail's readings fall as tonnage grows. {cure}")
         warn(
             f"{place}: readings fall as tonnage grows, along all or part of {len(rails):,} rails "
-            f"({some(names, 3)}). Those locations get no {mode} forecast, so the rails' lives are "
-            f"blank or may be too long; their flag is {mode}_falls. {cure}"
+            f"({first_few(names, 3)}). Those locations get no {mode} forecast, so the rails' lives "
+            f"are blank or may be too long; their flag is {mode}_falls. {cure}"
         )
 
 
@@ -313,7 +313,9 @@ def _warn_of(notes: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
         "blank": "rows have no reading",
     }.items():
         if total := notes[column].sum():
-            warn(f"{total:,} {words} ({some(notes['segment'][notes[column] > 0].tolist(), 3)}).")
+            warn(
+                f"{total:,} {words} ({first_few(notes['segment'][notes[column] > 0].tolist(), 3)})."
+            )
     lives, aside, fits = tables["lives"], tables["set_aside"], tables["locations"]["fit"]
     if len(aside):
         warn(
@@ -332,9 +334,9 @@ def _warn_of(notes: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
         )
     if len(endless := lives["segment"][np.isinf(lives["mgt_to_half"])]):
         warn(
-            f"{len(endless):,} rails ({some(endless.tolist(), 3)}) show too little rise in wear to "
-            f"reach a limit within {HORIZON_MGT:,.0f} MGT, so their lives are infinite. That may "
-            "only mean that their runs span too little traffic: check their readings."
+            f"{len(endless):,} rails ({first_few(endless.tolist(), 3)}) show too little rise in "
+            f"wear to reach a limit within {HORIZON_MGT:,.0f} MGT, so their lives are infinite. "
+            "That may only mean that their runs span too little traffic: check their readings."
         )
     if unchecked := (tables["runs"].groupby(KEYS).size().between(2, 4)).sum():
         warn(

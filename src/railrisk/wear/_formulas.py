@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railrisk._errors import InputError
+from railrisk.common.errors import InputError
 
 LIMIT_IN = 11 / 16
 _BAND_EDGES = [5, 20, 40, 60, 80, 95]

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import stdtrit
 
-from railrisk._units import Z_90
+from railrisk.common.units import Z_90
 
 # Our assumptions, for series too short to tell their own.
 ASSUMED_NOISE_IN, _ASSUMED_RATE_ERROR = 0.015, 0.3

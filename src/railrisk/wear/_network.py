@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import ndtr, ndtri, softmax
 
-from railrisk.records._documents import Checked
-from railrisk.records._wear import TRAITS
+from railrisk.records import TRAITS
+from railrisk.tables import Checked
 from railrisk.wear._formulas import wear_class
 
 Kernel = Literal["laplace", "gaussian"]

@@ -7,11 +7,10 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import some, warn
-from railrisk._parallel import map_tasks
-from railrisk.records._documents import Stored
-from railrisk.records._reader import Source
-from railrisk.records._wear import TRAITS, read_wear_track
+from railrisk.common.errors import first_few, warn
+from railrisk.common.parallel import map_tasks
+from railrisk.records import TRAITS, read_wear_track
+from railrisk.tables import Source, Stored
 from railrisk.wear._formulas import max_speed_mph, require_probability
 from railrisk.wear._network import Network, Rates
 from railrisk.wear._spill import KEYS
@@ -105,8 +104,8 @@ def train(
     )
     if simple := [score["network"] for network, score in found if network.kind != "network"]:
         warn(
-            f"Too few rails are measured for a network of {some(simple)} wear, so a simpler fit "
-            "stands in."
+            f"Too few rails are measured for a network of {first_few(simple)} wear, so a simpler "
+            "fit stands in."
         )
     heads = ["network", "kind", "rails", "log_score", "linear_log_score", "difference_error"]
     networks = Networks(networks={score["network"]: network for network, score in found})
@@ -136,8 +135,8 @@ def rates_of(networks: Networks, rows: pd.DataFrame, probability: float) -> pd.D
         first = rows[far].iloc[0]
         warn(
             f"{far.sum():,} rates are extrapolated beyond the track that the networks saw. The "
-            "first is "
-            f"in row {first['row']} of the track table, for {found['extrapolated'][far].iloc[0]}."
+            f"first is in row {first['row']} of the track table, for "
+            f"{found['extrapolated'][far].iloc[0]}."
         )
     if (low := found["floored"] == 1).any():
         first = rows[low].iloc[0]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railrisk.records._wear import MODES, NOISE_UNDER_ZERO_IN
+from railrisk.records import MODES, NOISE_UNDER_ZERO_IN
 from railrisk.wear._arima import LEAST_POINTS, LEAST_READINGS, STEP_MGT, Arima
 from railrisk.wear._line import EXACT_IN, Forecaster, Lines
 from railrisk.wear._runs import Runs

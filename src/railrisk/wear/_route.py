@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import some, warn
-from railrisk.records._wear import MODES, POSITIONS
+from railrisk.common.errors import first_few, warn
+from railrisk.records import MODES, POSITIONS
 from railrisk.wear._formulas import class_band, life_mgt, reiner_staplin_life_mgt
 from railrisk.wear._networks import by_mode
 from railrisk.wear._spill import KEYS
@@ -38,8 +38,8 @@ def measured_rails(
         ~lives.set_index(KEYS).index.isin(rails.set_index(KEYS).index)
     ].tolist():
         warn(
-            f"{len(unplaced):,} measured rails ({some(unplaced, 3)}) are not in the track table, "
-            "so they have no class."
+            f"{len(unplaced):,} measured rails ({first_few(unplaced, 3)}) are not in the track "
+            "table, so they have no class."
         )
     rows = by_mode(rails)
     seen, gauge = rows[KEYS].merge(lives, "left", KEYS), rows["mode"] == "gauge"
@@ -120,8 +120,8 @@ def requirements_of(rows: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
     if (unknown := best.isna()).any():
         warn(
             f"{miles[unknown].sum():,.1f} miles of rail "
-            f"({some(rails['segment'][unknown].tolist(), 3)}) are left out of "
-            "the requirements. They need annual_mgt, and measurements or else cumulative_mgt."
+            f"({first_few(rails['segment'][unknown].tolist(), 3)}) are left out of the "
+            "requirements. They need annual_mgt, and measurements or else cumulative_mgt."
         )
 
     def yearly(years: pd.Series, chosen: pd.Series | bool = True) -> np.ndarray:

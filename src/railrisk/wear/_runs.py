@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from railrisk._errors import InputError
-from railrisk._units import DAYS_PER_YEAR, FEET_PER_MILE
-from railrisk.records._wear import MODES
+from railrisk.common.errors import InputError
+from railrisk.common.units import DAYS_PER_YEAR, FEET_PER_MILE
+from railrisk.records import MODES
 
 MOST_RUNS, MOST_CELLS = 500, 5_000_000
 _LEAST_TO_ALIGN = 20

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from railrisk.records._wear import NOISE_UNDER_ZERO_IN
+from railrisk.records import NOISE_UNDER_ZERO_IN
 from railrisk.wear._line import ASSUMED_NOISE_IN, Lines
 from railrisk.wear._screening import patchy, run_levels
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from autograd import grad
 
-from railrisk._seeds import stream
+from railrisk.common.seeds import random_stream
 from railrisk.wear._network import Input, Network, log_density, outputs, standardised
 
 LEAST_RAILS, _LEAST_FOR_NETWORK = 3, 40
@@ -54,7 +54,7 @@ class Training:
         deep = bool(inputs) and not linear and self.rails["segment"].nunique() >= _LEAST_FOR_NETWORK
         kernel = "laplace" if linear else self.kernel
         if deep:
-            rng = stream(self.seed, f"{self.name} network")
+            rng = random_stream(self.seed, f"{self.name} network")
             weights = _trained(x, y, _folds(rails, 5, rng) == 0, kernel, self.components, rng)
         else:
             weights = np.zeros((x.shape[1] + 1, 0)), _linear_output(x, y, kernel, 1)
@@ -77,7 +77,7 @@ class Training:
     def fitted_and_scored(self) -> tuple[Network, dict[str, Any]]:
         """Log scores are on folds of whole segments, which the early stopping does not see."""
         network, logs = self.network(self.rails), np.full((2, len(self.rails)), np.nan)
-        fold = _folds(self.rails, _FOLDS, stream(self.seed, f"{self.name} folds"))
+        fold = _folds(self.rails, _FOLDS, random_stream(self.seed, f"{self.name} folds"))
         for number in range(_FOLDS * (self.rails["segment"].nunique() >= 3 * _FOLDS)):
             held = self.rails[fold == number]
             for row, linear in zip(logs, (False, True), strict=True):

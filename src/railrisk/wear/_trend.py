@@ -14,7 +14,7 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.special import softmax
 
-from railrisk._units import Z_90
+from railrisk.common.units import Z_90
 from railrisk.wear._line import Lines
 
 _MEMORY_MGT = 400.0  # over which a change of rate fades

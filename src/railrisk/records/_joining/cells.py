@@ -8,11 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import some, warn
-from railrisk.records._dates import day_of, read_dates, read_months, today
+from railrisk.common.errors import first_few, warn
 from railrisk.records._joining.layouts import ColumnMap, Field
 from railrisk.records._joining.ledger import Ledger
-from railrisk.records._table import PLACEHOLDERS, YES_NO, Table, squash
+from railrisk.tables import (
+    PLACEHOLDERS,
+    YES_NO,
+    Table,
+    day_of,
+    normalise_name,
+    read_dates,
+    read_months,
+    today,
+)
 
 UNKNOWN_SIDE = "?"
 _SIDES = {"l": "L", "left": "L", "r": "R", "right": "R"} | dict.fromkeys(
@@ -25,12 +33,14 @@ _ROW_NUMBERS = re.compile(r"id|row|index|(column|unnamed)_\d+")
 def clean_text(table: Table, name: str, columns: ColumnMap) -> Any:
     codes, cells = table.distinct(name)
     if name == "track":
-        cells = np.array([track_name(columns.tracks.get(squash(cell)) or cell) for cell in cells])
+        cells = np.array(
+            [track_name(columns.tracks.get(normalise_name(cell)) or cell) for cell in cells]
+        )
     elif name == "side":
-        sides = np.array([_side(columns.sides.get(squash(cell)) or cell) for cell in cells])
+        sides = np.array([_side(columns.sides.get(normalise_name(cell)) or cell) for cell in cells])
         if unknown := sorted(cells[sides == UNKNOWN_SIDE]):
             warn(
-                f"{table.source}: sides {some(unknown)} are neither left nor right. "
+                f"{table.source}: sides {first_few(unknown)} are neither left nor right. "
                 "Map them under [side_names] in a --columns file."
             )
         cells = sides
@@ -96,7 +106,7 @@ def fingerprint(table: Table) -> np.ndarray:
 
 
 def track_name(typed: str) -> str:
-    name = squash(re.sub(r"[.,]0+$", "", typed))
+    name = normalise_name(re.sub(r"[.,]0+$", "", typed))
     if number := re.fullmatch(r"(?:main|mt|m|track|trk|no){0,3}([0-9]{1,9})(?:main)?", name):
         return str(int(number[1]))
     if _MAIN_TRACK.fullmatch(name):
@@ -105,4 +115,4 @@ def track_name(typed: str) -> str:
 
 
 def _side(typed: str) -> str:
-    return _SIDES.get(squash(typed).removesuffix("rail"), UNKNOWN_SIDE)
+    return _SIDES.get(normalise_name(typed).removesuffix("rail"), UNKNOWN_SIDE)

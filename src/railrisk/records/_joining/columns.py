@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, warn
-from railrisk.records._formats import MAX_ROWS
+from railrisk.common.errors import InputError, first_few, warn
 from railrisk.records._joining import events, network
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.periods import Periods
+from railrisk.tables import MAX_ROWS
 
 # A column's values by segment and period, and where they are estimates.
 Column = tuple[np.ndarray, np.ndarray | None]
@@ -73,8 +73,8 @@ def upkeep_columns(
             if chosen.any():
                 warn(
                     f"The file behind {name} has nothing for "
-                    f"{some(np.unique(years[chosen]).tolist())}. There it {outcome}, and is marked "
-                    "estimated."
+                    f"{first_few(np.unique(years[chosen]).tolist())}. There it {outcome}, and is "
+                    "marked estimated."
                 )
         if copied.any():
             values = _copied(values, copied, ~beyond, periods)

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import some, warn
-from railrisk._units import MM_PER_INCH
+from railrisk.common.errors import first_few, warn
+from railrisk.common.units import MM_PER_INCH
 from railrisk.records._joining import ranges
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.periods import Periods
-from railrisk.records._table import YES_NO, squash
+from railrisk.tables import YES_NO, normalise_name
 
 _SERVICE_CODES = ("serv", "sf", "brokenrail", "break")
 _FLAGS = YES_NO | {"1": 1, "x": 1, "0": 0, "detected": 0}
@@ -48,7 +48,7 @@ def checked_defects(
             "counts are blank. Map found_by or service_failure with --columns."
         )
         return rows.assign(service_failure=np.nan)
-    codes = {*_SERVICE_CODES, *map(squash, service_codes)}
+    codes = {*_SERVICE_CODES, *map(normalise_name, service_codes)}
     # A clear flag outranks the finder's name.
     verdicts = [
         _service_verdicts(rows[name], codes, flag=name == "service_failure") for name in telling
@@ -68,7 +68,7 @@ def _service_verdicts(cells: pd.Series, codes: set[str], *, flag: bool) -> pd.Se
     """1 for a service failure, 0 for a detected defect, and NaN where a cell does not say."""
     verdicts, doubtful = {}, []
     for cell in cells.unique():
-        word = squash(re.sub(r"[.,]0+$", "", cell))
+        word = normalise_name(re.sub(r"[.,]0+$", "", cell))
         if word in codes or word.startswith(("service", "inservice")):
             verdicts[cell] = 1
         elif flag and word in _FLAGS:
@@ -78,7 +78,7 @@ def _service_verdicts(cells: pd.Series, codes: set[str], *, flag: bool) -> pd.Se
             doubtful += [cell] if flag or re.search("serv|break|broke", word) else []
     if doubtful:
         warn(
-            f"{cells.name} {some(sorted(doubtful))}: not taken as service failures. See "
+            f"{cells.name} {first_few(sorted(doubtful))}: not taken as service failures. See "
             "--service-codes."
         )
     return cells.map(verdicts).astype(float)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import warn
-from railrisk._units import DAYS_PER_YEAR
-from railrisk.records._dates import as_dates
+from railrisk.common.errors import warn
+from railrisk.common.units import DAYS_PER_YEAR
 from railrisk.records._joining import ranges
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.periods import Periods
 from railrisk.records._joining.tonnage import Tonnage
+from railrisk.tables import as_dates
 
 _LIFE = ["on", "laid", "until", "relay"]
 _DAYS = 1 << 20  # more than any record lasts, so that life × _DAYS + day sorts by both

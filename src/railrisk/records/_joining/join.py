@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, warn
-from railrisk.records._dates import as_dates
+from railrisk.common.errors import InputError, warn
 from railrisk.records._joining import attributes, events, network, rails, ranges
 from railrisk.records._joining.columns import (
     Column,
@@ -28,6 +27,7 @@ from railrisk.records._joining.periods import Periods, periods_of, recorded_peri
 from railrisk.records._joining.stations import temperatures
 from railrisk.records._joining.tonnage import Layers, tonnage_layers, tonnage_on
 from railrisk.records._joining.weather import read_weather
+from railrisk.tables import as_dates
 
 _DATED = ("defects", "tests", "grinding", "geometry")
 _WORRYING_LOSS = 0.1

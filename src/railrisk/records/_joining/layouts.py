@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from railrisk._errors import InputError, suggestion
+from railrisk.common.errors import InputError, suggestion
 from railrisk.records._columns import MAX_ANNUAL_MGT
-from railrisk.records._documents import read_toml
-from railrisk.records._table import squash
+from railrisk.tables import normalise_name, read_toml
 
 
 @dataclass(frozen=True)
@@ -170,11 +169,13 @@ class ColumnMap:
     def aliases(self, kind: str) -> dict[str, list[str]]:
         """For each column, the headers to look for, in order. The user's are theirs alone."""
         own = {**self.headers.get("", {}), **self.headers.get(kind, {})}
-        taken = {squash(header) for name, header in own.items() if name in LAYOUTS[kind]}
+        taken = {normalise_name(header) for name, header in own.items() if name in LAYOUTS[kind]}
         return {
             name: [own[name], *usual] if name in own else usual
             for name, field in LAYOUTS[kind].items()
-            for usual in [[h for h in (name, *field.headers.split()) if squash(h) not in taken]]
+            for usual in [
+                [h for h in (name, *field.headers.split()) if normalise_name(h) not in taken]
+            ]
         }
 
 
@@ -188,7 +189,7 @@ def read_column_map(source: MapSource) -> ColumnMap:
     sections = {name: dict(keys) for name, keys in values.items() if isinstance(keys, Mapping)}
     sections[""] = {key: value for key, value in values.items() if key not in sections}
     tracks, sides = (
-        {squash(theirs): str(ours) for theirs, ours in sections.pop(section, {}).items()}
+        {normalise_name(theirs): str(ours) for theirs, ours in sections.pop(section, {}).items()}
         for section in _NAME_SECTIONS
     )
     headers = {}

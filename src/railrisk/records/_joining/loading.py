@@ -11,13 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, warn
+from railrisk.common.errors import InputError, first_few, warn
 from railrisk.records._columns import MAX_ANNUAL_MGT
 from railrisk.records._joining.cells import UNKNOWN_SIDE, clean_text, clean_values, fingerprint
 from railrisk.records._joining.layouts import LAYOUTS, REQUIRED, ColumnMap, Field
 from railrisk.records._joining.ledger import Ledger
-from railrisk.records._reader import Source, read_table
-from railrisk.records._table import TOTAL, Table, squash
+from railrisk.tables import TOTAL, Source, Table, normalise_name, read_table
 
 Sources: TypeAlias = Source | Sequence[Source] | None
 _YEAR_COLUMN = re.compile(r"(?:mgt_?)?((?:19|20)\d\d)(?:_?mgt)?")
@@ -79,19 +78,21 @@ class Loader:
         if "milepost_from" in rows:
             rows = self._ordered_ranges(table.source, rows)
         if others and kind != "weather":
-            self.ledger.note(table.source, f"columns not read: {some(others, 30)}", len(others))
+            self.ledger.note(
+                table.source, f"columns not read: {first_few(others, 30)}", len(others)
+            )
         return rows
 
     def _require_columns(self, kind: str, table: Table) -> None:
         mapped = self.columns.headers.get(kind, {})
         for name in (*mapped, *REQUIRED[kind]):
             if name not in table or (
-                name in mapped and table.headers[name] != squash(mapped[name])
+                name in mapped and table.headers[name] != normalise_name(mapped[name])
             ):
                 wanted = f"'{mapped[name]}'" if name in mapped else f"for {name}"
                 raise InputError(
                     f"{table.source}: there is no column {wanted} among "
-                    f"{some(list(table.frame), 25)}. "
+                    f"{first_few(list(table.frame), 25)}. "
                     f'Name it in a --columns file, as {name} = "Your header" under [{kind}].'
                 )
 

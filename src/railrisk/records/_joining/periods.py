@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, warn
-from railrisk.records._dates import as_dates, day_of, today
+from railrisk.common.errors import InputError, first_few, warn
 from railrisk.records._segments import TELLING_COUNT
+from railrisk.tables import as_dates, day_of, today
 
 _LONG_SILENCE_DAYS = 62
 _STRAY_SHARE, _STRAY_GAP_DAYS = 0.005, 240
@@ -107,7 +107,7 @@ def recorded_periods(
 
 
 def _named(periods: Periods, chosen: np.ndarray) -> str:
-    return some(periods.starts[chosen].strftime("%Y-%m" if periods.monthly else "%Y").tolist())
+    return first_few(periods.starts[chosen].strftime("%Y-%m" if periods.monthly else "%Y").tolist())
 
 
 def _warn_of_silences(periods: Periods, days: np.ndarray) -> None:
@@ -116,7 +116,7 @@ def _warn_of_silences(periods: Periods, days: np.ndarray) -> None:
     counts, observed = np.histogram(days, edges)[0], np.diff(edges)
     usual = np.median((counts / observed)[counts > 0]) * observed
     if (thin := (usual > TELLING_COUNT) & (counts < usual / 10)).any():
-        named = some(as_dates(edges[:-1][thin]).year.tolist())
+        named = first_few(as_dates(edges[:-1][thin]).year.tolist())
         warn(f"There are almost no defects in {named}. Is a file missing, or a date mistyped?")
     elif stop - days[-1] > max(
         _LONG_SILENCE_DAYS,

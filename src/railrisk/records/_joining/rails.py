@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._units import DAYS_PER_YEAR
+from railrisk.common.units import DAYS_PER_YEAR
 from railrisk.records._joining import ranges
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.network import filled_along_track, filled_with_median

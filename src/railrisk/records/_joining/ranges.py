@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError
+from railrisk.common.errors import InputError
 
 PER_MILE = 100_000
 _PER_TRACK, _ZERO = 20_000 * PER_MILE, 5_000 * PER_MILE

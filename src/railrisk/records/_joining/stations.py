@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, some, warn
+from railrisk.common.errors import InputError, first_few, warn
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.network import nearest_along_track
 from railrisk.records._joining.periods import Periods, calendar_edges
@@ -68,7 +68,9 @@ def _choose(
         segments["station"].fillna("") if "station" in segments else pd.Series("", segments.index)
     )
     if len(absent := named[(named != "") & ~named.isin(names)].unique()):
-        raise InputError(f"The track file names stations with no weather: {some(absent.tolist())}.")
+        raise InputError(
+            f"The track file names stations with no weather: {first_few(absent.tolist())}."
+        )
     chosen = np.where(named == "", np.nan, names.get_indexer(named))
     sites = pd.concat([stations, weather]).reindex(columns=["station", *_COORDINATES]).dropna()
     sites = sites[sites["station"].isin(names)].drop_duplicates("station")
@@ -79,7 +81,8 @@ def _choose(
 
         if unplaced := sorted(set(names) - set(sites["station"]) - set(named)):
             warn(
-                f"Stations {some(unplaced)} have no coordinates, and are not used. See --stations."
+                f"Stations {first_few(unplaced)} have no coordinates, and are not used. See "
+                "--stations."
             )
         chord, nearest = KDTree(_on_globe(sites)).query(_on_globe(places[open_]))
         chosen[open_] = names.get_indexer(sites["station"])[nearest]
@@ -92,8 +95,8 @@ def _choose(
         raise InputError(
             f"There are {len(names)} weather stations, and nothing places segment "
             f"{segments['segment'].iloc[np.argmin(source)]} near one. Give the track file a "
-            "station "
-            "column, or latitude and longitude; --stations gives stations their coordinates."
+            "station column, or latitude and longitude; --stations gives stations their "
+            "coordinates."
         )
     if (source < 0).any():
         warn(

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import warn
-from railrisk._units import DAYS_PER_YEAR
-from railrisk.records._dates import as_dates, day_of
+from railrisk.common.errors import warn
+from railrisk.common.units import DAYS_PER_YEAR
 from railrisk.records._joining import ranges
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.network import filled_with_median, nearest_along_track
 from railrisk.records._joining.periods import Periods, calendar_edges
+from railrisk.tables import as_dates, day_of
 
 Layers = dict[tuple[int, int], pd.DataFrame]  # by year and month; month 0 is the whole year
 

@@ -9,12 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, warn
-from railrisk.records._dates import as_dates, day_of
+from railrisk.common.errors import InputError, warn
 from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.loading import Loader, Sources, listed
-from railrisk.records._reader import Source
-from railrisk.records._text import decode, read_bytes
+from railrisk.tables import Source, as_dates, day_of, decode, read_bytes
 
 _UNITS = {"c": "°C", "f": "°F", "tenths": "tenths of °C"}
 _ELEMENTS = ["tavg", "tmax", "tmin"]

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from railrisk._parallel import map_tasks
-from railrisk._seeds import stream
+from railrisk.common.parallel import map_tasks
+from railrisk.common.seeds import random_stream
 from railrisk.renewal._grinding.sampler import Data, Prior, run
 from railrisk.renewal._grinding.sections import Sections
 from railrisk.renewal._power_law import series_at
@@ -69,7 +69,7 @@ def sample(sections: Sections, form: str, chains: int, seed: int, jobs: int | No
     start = np.append(np.log(np.clip(shape, 0.2, 10)), prior.centre)
     start[-1] = log_level if prior.spread[-1] else start[-1]
     states = [
-        _scattered(data, prior, form, start, stream(seed, f"{form} chain {n}"))
+        _scattered(data, prior, form, start, random_stream(seed, f"{form} chain {n}"))
         for n in range(chains)
     ]
     most = max(_MOST_WORK / (len(data.defects) + 900) / _DRAWS / (1 if form == "mixture" else 4), 1)

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import pdtr
 
-from railrisk._errors import warn
-from railrisk._seeds import stream
-from railrisk.records._segments import as_table
+from railrisk.common.errors import warn
+from railrisk.common.seeds import random_stream
+from railrisk.records import as_table
 from railrisk.renewal._grinding.chains import Draws
 from railrisk.renewal._grinding.sections import DEPTH, Sections
-from railrisk.stats._terms import term_values, uses
+from railrisk.stats import term_values, uses
 
 _DEPTHS, _CHUNK = 9, 500
 _LONGEST_MGT = 1e6
@@ -149,7 +149,7 @@ class Posterior:
 
     def _new_levels(self) -> tuple[np.ndarray, np.ndarray]:
         """For each draw, a new section's level and its mean, as columns."""
-        draws, rng = self.draws, stream(self.seed, "new sections")
+        draws, rng = self.draws, random_stream(self.seed, "new sections")
         shape, mean = np.exp(draws.flat(draws.place)[:, -2:]).T
         levels, concentration = (
             np.exp(draws.flat(draws.log_levels)),

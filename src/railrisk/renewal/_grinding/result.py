@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from railrisk._assumed import Assumed
-from railrisk._errors import InputError, require_choice, some, warn
-from railrisk.records._intervals import by_tonnage, read_intervals
-from railrisk.records._reader import Source
+from railrisk.common.assumed import Assumed
+from railrisk.common.errors import InputError, first_few, require_choice, warn
+from railrisk.records import by_tonnage, read_intervals
 from railrisk.renewal._exact import warn_of_cuts
 from railrisk.renewal._grinding import summaries
 from railrisk.renewal._grinding.chains import GOOD_R_HAT, sample
@@ -19,7 +18,8 @@ from railrisk.renewal._grinding.posterior import Posterior
 from railrisk.renewal._grinding.sections import FORMS, PRIORS, Sections, grinding_terms
 from railrisk.renewal._power_law import require_defects
 from railrisk.renewal._segments import PLACE_COLUMNS, segments_today
-from railrisk.stats._terms import Covariates
+from railrisk.stats import Covariates
+from railrisk.tables import Source
 
 _COST_RATIO = Assumed(20)
 _MOST_SECTIONS = 20_000
@@ -79,7 +79,9 @@ def grinding(
     names = pd.Index(today["segment"])
     chosen = list(names) if block is None else [block] if isinstance(block, str) else list(block)
     if missing := [name for name in chosen or [""] if name not in names]:
-        raise InputError(f"{ordered.attrs['source']}: the block has no segment '{some(missing)}'.")
+        raise InputError(
+            f"{ordered.attrs['source']}: the block has no segment '{first_few(missing)}'."
+        )
     sections = Sections.of(
         ordered, segment, grinding_terms(ordered, covariates), priors == "published"
     )

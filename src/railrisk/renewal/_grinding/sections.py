@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from railrisk._errors import InputError, blamed_on, warn
-from railrisk.records._segments import as_table
+from railrisk.common.errors import InputError, blamed_on, warn
+from railrisk.records import as_table
 from railrisk.renewal._grinding.sampler import Data, Prior
 from railrisk.renewal._power_law import Records
-from railrisk.stats._design import standardise
-from railrisk.stats._terms import Covariates, choose_terms, term_values, uses
+from railrisk.stats import Covariates, choose_terms, standardise, term_values, uses
 
 FORMS = ("plain", "covariates", "hierarchical", "mixture")
 PRIORS = ("scaled", "published")

@@ -1,0 +1,199 @@
+"""The case file: a rail, a crack in it, its load and its growth law."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from railrisk.tables import Checked, read_toml
+
+CASE_FORMAT_VERSION = 1
+# 49 CFR 213.237(c): the longest gap between tests on Class 4 and 5 track, whichever is shorter.
+FEDERAL_DAYS, FEDERAL_MGT = 370.0, 30.0
+
+
+def _not_a_switch(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("input should be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_switch)]
+Positive = Annotated[Number, Field(gt=0)]
+
+
+class Rail(Checked):
+    profile: str = "60E1"
+    youngs_modulus_gpa: Number = Field(default=200.0, ge=1, le=1000)
+    poisson_ratio: Number = Field(default=0.3, ge=0, le=0.45)
+    head_wear_mm: Number = Field(default=0.0, ge=0)
+    gauge_wear_mm: Number = Field(default=0.0, ge=0)
+    ground_radius_mm: Number | None = Field(default=None, ge=80, le=10_000)
+
+    @property
+    def profile_file(self) -> Path | None:
+        """The profile is a file if it has a file's ending."""
+        path = Path(self.profile)
+        return path if path.suffix[1:].isalpha() else None
+
+
+class Crack(Checked):
+    width_mm: Positive = 15.0
+    height_mm: Positive = 10.0
+    depth_mm: Positive = 15.0
+    offset_mm: Number = 0.0
+    tilt_deg: Number = Field(default=12.5, ge=-90, le=90)
+
+
+class Load(Checked):
+    wheel_kn: Number = Field(default=170.0, ge=0, le=2000)
+    track_modulus_mpa: Number = Field(default=20.7, ge=0.1, le=1000)
+    axial_stress_mpa: Number = Field(default=0.0, ge=-2000, le=2000)
+
+
+class Service(Checked):
+    temperature_c: Number = Field(default=10.0, ge=-80, le=100)
+    neutral_temperature_c: Number = Field(default=35.0, ge=-80, le=100)
+    expansion_per_c: Number = Field(default=1.17e-5, ge=0, le=1e-4)
+    speed_mph: Number = Field(default=40.0, ge=0, le=250)
+    wheel_diameter_mm: Number = Field(default=914.4, ge=300, le=2500)
+    curvature_deg: Number = Field(default=0.0, ge=0, le=30)
+    lateral_ratio: Number | None = Field(default=None, ge=-1, le=1)
+    contact_offset_mm: Number | None = None
+    residual_stress_mpa: Number | None = Field(default=None, ge=-1000, le=1000)
+
+
+class Effects(Checked):
+    """An effect left unset is off in `sif` and `table`, and on in `grow`."""
+
+    contact: bool | None = None
+    curving: bool | None = None
+    traffic: bool | None = None
+    dynamic: bool | None = None
+    thermal: bool | None = None
+    residual: bool | None = None
+
+
+class Car(Checked):
+    share: Positive = 1.0
+    load_factor: Number = Field(default=1.0, gt=0, le=10)
+    wheel_kn: Number | None = Field(default=None, gt=0, le=2000)
+    length_mm: Number = Field(default=16_200.0, ge=1000, le=100_000)
+    axles_mm: tuple[Number, ...] = Field(
+        default=(1060.0, 2840.0, 13_360.0, 15_140.0), min_length=1, max_length=16
+    )
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        places = [*self.axles_mm, self.axles_mm[0] + self.length_mm]
+        if any(ahead - behind < 300 for behind, ahead in pairwise(places)):
+            raise ValueError("axles_mm must rise in steps of 300 mm or more, within length_mm")
+        if self.wheel_kn is not None and self.load_factor != 1:
+            raise ValueError("give a car wheel_kn or load_factor, not both")
+        return self
+
+
+class Fatigue(Checked):
+    """Keys left unset have one default in `table` and another in `grow`."""
+
+    law: Literal["paris", "walker"] | None = None
+    paris_c_mm_per_cycle: Number = Field(default=2.0e-9, ge=1e-40, le=1)
+    paris_m: Number = Field(default=3.33, ge=0.1, le=20)
+    walker_c_mm_per_cycle: Number = Field(default=1.74e-10, ge=1e-40, le=1)
+    walker_m: Number = Field(default=4.0, ge=0.1, le=20)
+    walker_gamma: Number = Field(default=1.63, ge=0, le=10)
+    threshold_mpa_sqrt_m: Number | None = Field(default=None, ge=0)
+    closure: bool | None = None
+    face_friction: Number | None = Field(default=None, ge=0, le=10)
+    shear_weight: Number | None = Field(default=None, ge=0, le=3)
+    toughness_mpa_sqrt_m: Positive = 38.5
+    scatter: Number = Field(default=0.0, ge=0, le=5)
+
+
+class GrowSettings(Checked):
+    start_pct: Number = Field(default=5.0, ge=0.5, lt=100)
+    detectable_pct: Number = Field(default=10.0, gt=0, lt=100)
+    cover_mm: Number = Field(default=3.0, ge=1, le=15)
+    held_inside: bool = True
+
+
+class TableSettings(Checked):
+    widths_mm: tuple[Positive, ...] = Field(
+        default=(15.0, 25.0, 35.0, 45.0, 55.0), min_length=1, max_length=100
+    )
+    final_size_mm: Positive = 72.5
+    tons_per_cycle: Positive | None = None
+
+
+class RaceSettings(Checked):
+    """The race between a crack's growth and the tests, which the joint model runs."""
+
+    interval_days: Number = Field(default=FEDERAL_DAYS, ge=1, le=3650)
+    interval_mgt: Positive = FEDERAL_MGT
+    found_from_pct: Number = Field(default=5.0, ge=0, lt=100)
+    found_scale_pct: Number = Field(default=14.0, ge=0.1, le=1000)
+    seasonal_swing_c: Number = Field(default=11.0, ge=0, le=50)
+    coldest_month: Number = Field(default=1.0, ge=0, le=13)
+    cold_snap_c: Number = Field(default=15.0, ge=0, le=60)
+    cold_snap_spread_c: Number = Field(default=5.0, ge=0, le=30)
+    growth_factor: Number = Field(default=1.0, ge=1e-6, le=1e3)
+    growth_scatter: Number = Field(default=0.5, ge=0.01, le=5)
+    hidden_share: Number = Field(default=0.02, ge=1e-6, le=0.99)
+    persistence: Number = Field(default=0.65, ge=0.01, le=0.99)
+
+
+class Case(Checked):
+    """Everything in a case file, by section. Build one with `read_case`."""
+
+    format_version: int = CASE_FORMAT_VERSION
+    rail: Rail = Rail()
+    crack: Crack = Crack()
+    load: Load = Load()
+    service: Service = Service()
+    effects: Effects = Effects()
+    cars: tuple[Car, ...] = Field(
+        default=(Car(share=0.5), Car(share=0.5, load_factor=0.25)), min_length=1, max_length=12
+    )
+    fatigue: Fatigue = Fatigue()
+    grow: GrowSettings = GrowSettings()
+    table: TableSettings = TableSettings()
+    race: RaceSettings = RaceSettings()
+
+    @field_validator("format_version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version != CASE_FORMAT_VERSION:
+            raise ValueError(f"this release of railrisk reads version {CASE_FORMAT_VERSION}")
+        return version
+
+    def changed(self, **sections: Mapping[str, Any]) -> Case:
+        """A copy with some keys set: `case.changed(crack={"width_mm": 25})`.
+
+        A value of None leaves its key as it was.
+        """
+        values = self.model_dump(exclude_unset=True)
+        for name, keys in sections.items():
+            given = {key: value for key, value in keys.items() if value is not None}
+            values[name] = {**values.get(name, {}), **given}
+        return Case.checked(values, "The settings")
+
+
+CaseSource = Case | Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def read_case(source: CaseSource = None) -> Case:
+    """A case from a TOML file or from nested dictionaries. Every key has a default."""
+    if isinstance(source, Case):
+        return source
+    if source is None or isinstance(source, Mapping):
+        return Case.checked(source or {}, "The case")
+    values, text = read_toml(Path(source))
+    case = Case.checked(values, str(source), text)
+    if file := case.rail.profile_file:  # it is named from the case file's folder
+        return case.changed(rail={"profile": str(Path(source).parent / file)})
+    return case

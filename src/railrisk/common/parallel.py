@@ -1,0 +1,154 @@
+"""The one way to run independent tasks: on one core, on many, or on a Dask cluster."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from typing import Any, TypeVar
+
+from railrisk.common.errors import ComputationError, InputError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# Called with a label, the tasks done and their total. The command line draws its bar from it.
+progress_listener: ContextVar[Callable[[str, int, int], None] | None] = ContextVar(
+    "progress_listener", default=None
+)
+_client: ContextVar[Any] = ContextVar("client", default=None)
+_WAIT_S = 10
+SOLVER_THREAD = "railrisk solver"  # the name of a thread that may outlive Ctrl-C for some seconds
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[None]:
+    """Within this block, tasks run on the Dask scheduler at `address`, in place of local cores.
+
+    Each worker needs one thread and this version of railrisk. The results are the same.
+    """
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask. Install railrisk with its extra [cluster]."
+        ) from None
+    try:
+        client = Client(address, timeout=_WAIT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    token = _client.set(client)
+    try:
+        _require_workers(client, address)
+        yield
+    finally:
+        _client.reset(token)
+        client.close()
+
+
+def map_tasks(
+    work: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    *,
+    jobs: int | None,
+    label: str,
+    count: int | None = None,
+) -> list[Result]:
+    """Apply `work` to each task, in order. `jobs=None` uses every core.
+
+    Given their `count`, tasks are made only as they are needed.
+    """
+    import joblib  # slow to load, and an answer from the cache has no tasks
+
+    if count is None:
+        tasks = list(tasks)
+        count = len(tasks)
+    guarded, workers = partial(_keeping_warnings, work), _workers(jobs, count)
+    if _client.get() is None:
+        outcomes = joblib.Parallel(n_jobs=workers, return_as="generator")(
+            map(joblib.delayed(guarded), tasks)
+        )
+    else:
+        outcomes = _on_cluster(_client.get(), guarded, tasks)
+    report_progress(label, 0, count)
+    results = []
+    for result, raised in outcomes:
+        for warning in raised:
+            warnings.warn(warning, stacklevel=2)
+        results.append(result)
+        report_progress(label, len(results), count)
+    return results
+
+
+def report_progress(label: str, done: int, total: int) -> None:
+    if listener := progress_listener.get():
+        listener(label, done, total)
+
+
+def map_threads(
+    work: Callable[[Task], Result], tasks: Sequence[Task], *, jobs: int | None
+) -> list[Result]:
+    """The same for brief array work that releases the interpreter, where a process is too slow."""
+    if (workers := _workers(jobs, len(tasks))) == 1:
+        return list(map(work, tasks))
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(work, tasks))
+
+
+def _workers(jobs: int | None, tasks: int) -> int:
+    import joblib
+
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}.")
+    return max(1, min(jobs or joblib.cpu_count(), tasks))
+
+
+def _require_workers(client: Any, address: str) -> None:
+    from railrisk import __version__
+
+    try:
+        client.wait_for_workers(1, timeout=_WAIT_S)
+    except TimeoutError:
+        raise InputError(f"The scheduler at {address} has no workers.") from None
+    if max(client.nthreads().values()) > 1:  # neither gmsh nor Python's warnings can be shared
+        raise InputError(
+            f"A worker at {address} has several threads. Start each with --nthreads 1."
+        )
+    # A lambda travels by value, so a worker without railrisk can still answer.
+    versions = client.run(lambda: __import__("railrisk").__version__, on_error="return")
+    if any(version != __version__ for version in versions.values()):
+        raise InputError(f"A worker at {address} lacks railrisk {__version__}.")
+
+
+def _on_cluster(
+    client: Any, work: Callable[[Task], Result], tasks: Iterable[Task]
+) -> Iterator[Result]:
+    """A few tasks a worker are out at a time. The scheduler runs a lost worker's tasks again."""
+    from distributed import KilledWorker
+
+    pending: deque[Any] = deque()
+    most = 4 * max(len(client.nthreads()), 1)
+    try:
+        for task in tasks:
+            # Bound to its task, the work is opaque to Dask, which would otherwise search it for
+            # keys.
+            pending.append(client.submit(partial(work, task), pure=False))
+            if len(pending) >= most:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    except KilledWorker as error:
+        raise ComputationError(
+            f"A task killed every worker that tried it, perhaps for want of memory: {error}"
+        ) from None
+
+
+def _keeping_warnings(
+    work: Callable[[Task], Result], task: Task
+) -> tuple[Result, list[Warning | str]]:
+    # A warning raised in a worker process would never reach the caller.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return work(task), [record.message for record in caught]

@@ -1,0 +1,17 @@
+"""The joint model: a population of cracks fitted to detected defects and breaks together, with
+random effects of place. It is the default model of `regression.fit`.
+
+Start with `_likelihood`, which states the model, and then `_fitting` and `_forecast`.
+"""
+
+from railrisk.joint._assumptions import (
+    assumed_columns,
+    warn_of_assumptions,
+    warn_of_hidden_cracks,
+    warn_of_other_columns,
+)
+from railrisk.joint._checks import checks_of
+from railrisk.joint._factors import physics_of
+from railrisk.joint._fitting import Mechanics, fit_joint
+from railrisk.joint._forecast import YearlyForecast
+from railrisk.joint._stored import Joint

@@ -1,0 +1,42 @@
+"""Each line's breaks in a year, against a limit on their rate."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from railrisk.common.errors import InputError
+from railrisk.joint import YearlyForecast
+from railrisk.planning._federal_rule import FEDERAL_RATE, allowed_failures
+from railrisk.regression import ModelSource, joint_forecast
+from railrisk.stats import CountDistribution
+from railrisk.tables import Source
+
+
+def line_risk(model: ModelSource, segments: Source, *, limit: float = FEDERAL_RATE) -> pd.DataFrame:
+    """For each line and year, a joint model's breaks and `p_exceed`, the chance of over `limit`
+    per mile-year. A single break never exceeds it. Every break counts here; `schedule` gives the
+    chance for those that 49 CFR 213.237 counts."""
+    return risk_of(joint_forecast(model, segments, "The risk on a line needs"), limit)
+
+
+def require_rate(name: str, rate: float) -> None:
+    if not 0 < rate <= 1000:
+        raise InputError(
+            f"The {name} is breaks per mile-year, above 0 and at most 1,000, not {rate}."
+        )
+
+
+def risk_of(forecast: YearlyForecast, limit: float) -> pd.DataFrame:
+    require_rate("limit", limit)
+    lines = forecast.lines(forecast.ordered["year"].to_numpy()).rename(columns={"part": "year"})
+    mean, mile_years = lines["mean"].to_numpy(), lines["mile_years"].to_numpy()
+    counts = CountDistribution(mean, lines["extra"].to_numpy() / mean**2)
+    allowed = allowed_failures(limit, mile_years).astype(int)
+    return lines[["line", "year", "mile_years"]].assign(
+        expected_failures=mean,
+        per_mile_year=mean / mile_years,
+        lower=counts.quantile(0.05),
+        upper=counts.quantile(0.95),
+        allowed_failures=allowed,
+        p_exceed=counts.chance_above(allowed),
+    )

@@ -1,0 +1,124 @@
+"""What a plan may believe about tests and new rail, and what it must say that it assumed."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from railrisk.common.errors import InputError, warn
+from railrisk.joint import warn_of_hidden_cracks
+from railrisk.planning._programme.costs import ASSUMED_CURRENCY, Costs
+from railrisk.planning._programme.options import NEW_RAIL_SHARE
+
+_RATIOS = ["doubled_tests_ratio", "doubled_tests_lower", "doubled_tests_upper"]
+_RATE_ERROR, _ANNUAL_TESTS = 0.5, 2.0  # for a model of breaks that gives neither
+
+
+def with_tests_effect(rows: pd.DataFrame, prevent_pct: float | None) -> pd.DataFrame:
+    """More tests are an option only where the records, or the user, say what they would do."""
+    forecast, ratio = rows["expected_breaks"].notna(), rows["doubled_tests_ratio"]
+    if (forecast & rows["rate_error"].isna()).any():
+        warn(
+            "The model of breaks gives no error for its rates, so we take them as good to a factor "
+            "of 1.6."
+        )
+    if (forecast & rows["annual_tests"].isna()).any() and prevent_pct is not None:
+        warn(
+            f"No result says how often track is tested, so we take it as {_ANNUAL_TESTS:g} times a "
+            "year."
+        )
+    rows = rows.fillna({"rate_error": _RATE_ERROR, "annual_tests": _ANNUAL_TESTS})
+    if prevent_pct is not None:
+        return rows.assign(**dict.fromkeys(_RATIOS, 1 - prevent_pct / 100))
+    hidden = rows["hidden_break_share"].notna()
+    if hidden.any():
+        warn_of_hidden_cracks(
+            np.average(
+                rows["hidden_break_share"][hidden], weights=rows["expected_breaks"][hidden] + 1e-12
+            )
+        )
+    unknown = {
+        "Only the joint model says what tests do, and the breaks are from another": forecast
+        & ratio.isna(),
+        "The records do not say how often track is tested": rows["tests_counted"] == 0,
+    }
+    for cause, chosen in unknown.items():
+        if chosen.any():
+            warn(
+                f"{cause}, so the plan buys no more tests on {chosen.sum():,} segments. Fit the "
+                "joint model to a table with tests, or give your own figure with "
+                "--tests-prevent-pct."
+            )
+    if (ratio.notna() & rows["tests_counted"].isna()).any():
+        warn(
+            "The predictions do not say how sure the effect of tests is, so it is taken as exact. "
+            "Run predict again to have the plan allow for that."
+        )
+    rows = rows.fillna(dict.fromkeys(_RATIOS[1:], ratio))
+    rows.loc[ratio.isna() | (rows["tests_counted"] == 0), _RATIOS] = 1.0
+    return rows
+
+
+def with_new_rail_effect(rows: pd.DataFrame, prevents_pct: float | None) -> pd.DataFrame:
+    """`new_rail_share` is what new rail keeps of today's rates; NaN follows the Weibull curve.
+
+    Its effect on breaks is doubted where there is no such curve, or the model of breaks denies it.
+    """
+    if prevents_pct is not None:
+        return rows.assign(new_rail_share=1 - prevents_pct / 100, new_rail_doubted=False)
+    unshaped = rows["shape"].isna()
+    return rows.assign(
+        new_rail_share=np.where(unshaped, NEW_RAIL_SHARE, np.nan),
+        new_rail_doubted=rows["expected_breaks"].notna()
+        & (unshaped | (rows["new_rail_ratio"] >= 1)),
+    )
+
+
+def warn_of_new_rail(relaid: pd.DataFrame) -> None:
+    """`relaid` are the segments that the programme replaces."""
+    doubted = relaid[relaid["new_rail_doubted"]]
+    if doubted.empty:
+        return
+    causes = []
+    if doubted["shape"].isna().any():
+        causes.append(
+            "With no results of weibull, we assume that new rail prevents "
+            f"{1 - NEW_RAIL_SHARE:.0%} of breaks."
+        )
+    else:
+        causes.append("New rail is taken to cut breaks as it cuts defects on the Weibull curve.")
+    if (denied := doubted[doubted["new_rail_ratio"] >= 1]).size:
+        more = np.average(denied["new_rail_ratio"], weights=denied["expected_breaks"] + 1e-12) - 1
+        causes.append(
+            f"The model of breaks does not bear that out: it gives new rail {more:.0%} more."
+        )
+    warn(
+        f"{' '.join(causes)} So the plan's lower bounds credit new rail with no breaks avoided. If "
+        "you know its effect, give --new-rail-prevents-pct."
+    )
+
+
+def assumed_costs(costs: Costs, currency: str, rows: pd.DataFrame, years: int) -> tuple[str, ...]:
+    """Those that the user did not give, and that this plan could use."""
+    unused = {
+        "test_mile": (rows["doubled_tests_upper"] >= 1).all(),
+        "grind_mile": rows["grinding_effect"].isna().all(),
+        "rail_break": rows["expected_breaks"].isna().all(),
+        "defect": rows["next_year_defects"].isna().all(),
+        "overdue_mile": not (rows[["wear_years", "defect_years"]] <= years).any(axis=None),
+    }
+    assumed = tuple(name for name in costs.assumed if not unused.get(name, False))
+    listed = ", ".join(
+        f"--{name.replace('_', '-')} {getattr(costs, name):,.0f}" for name in assumed
+    )
+    if assumed and currency.upper() not in (ASSUMED_CURRENCY, "$", "US$"):
+        raise InputError(
+            f"The currency is {currency}, but these costs are our defaults in US dollars: "
+            f"{listed}. Give them in {currency}."
+        )
+    if assumed:
+        warn(
+            f"These costs are our assumptions, in US dollars: {listed}. They decide the programme, "
+            "so give your own before you act on it."
+        )
+    return assumed

@@ -1,0 +1,163 @@
+"""One renewal plan from all the models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from railrisk.cases import CaseSource, read_case
+from railrisk.common.errors import InputError, warn
+from railrisk.fatigue import worn_lives
+from railrisk.planning._federal_rule import FEDERAL_RATE
+from railrisk.planning._line_risk import require_rate
+from railrisk.planning._programme.assumptions import (
+    assumed_costs,
+    warn_of_new_rail,
+    with_new_rail_effect,
+    with_tests_effect,
+)
+from railrisk.planning._programme.comparison import Policy, later_breaks, policies_beside, totals
+from railrisk.planning._programme.costs import ASSUMED_CURRENCY, Costs
+from railrisk.planning._programme.options import HORIZON_YEARS, Options, with_worn_heads
+from railrisk.planning._programme.outlook import outlook_of, recorded_until
+from railrisk.planning._programme.places import PLACE
+from railrisk.planning._programme.problem import FIRST_REPLACEMENT
+from railrisk.planning._programme.search import best_choice
+from railrisk.planning._programme.sources import Results, read_results
+from railrisk.planning._programme.tables import jobs_of, recommendations, spending_by_year
+from railrisk.tables import Source
+
+_SEARCH_S, _SEGMENTS_A_SECOND = 8.0, 2_000
+_SHOWN = (
+    *("expected_breaks", "breaks_per_mile_year", "next_year_defects", "defect_years", "wear_years"),
+    *("open_tags", "red_tags", "p_red", "governs", "action", "programme", "programme_year"),
+    *("crack_life_mgt", "worn_crack_life_mgt", "worn_breaks", "rail_age_yr", "reason"),
+    *("new_rail_mi", "overdue", "recent_defects", "rate_error"),
+    *("defect_years_p10", "defect_years_p90", "wear_years_lower", "wear_years_upper"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """`segments` has each one's outlook and action, `programme` the jobs of each year, `spending`
+    each year's totals, and `comparison` what they avoid beside other ways of choosing rail.
+
+    The programme is within the share `gap` of the best possible. `assumed_costs` names the
+    defaults that helped to choose it, and `observed_year` is that of a backtest.
+    """
+
+    segments: pd.DataFrame = field(repr=False)
+    programme: pd.DataFrame = field(repr=False)
+    comparison: pd.DataFrame
+    years: int
+    limit: float
+    spending: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    gap: float = 0.0
+    currency: str = ASSUMED_CURRENCY
+    assumed_costs: tuple[str, ...] = ()
+    observed_year: int | None = None
+
+
+def plan(
+    results: Results,
+    *,
+    budget: float | None = None,
+    years: int = 5,
+    costs: Costs | None = None,
+    currency: str = ASSUMED_CURRENCY,
+    tests_prevent_pct: float | None = None,
+    new_rail_prevents_pct: float | None = None,
+    backtest: Source | None = None,
+    time_limit_s: float | None = None,
+    limit: float = FEDERAL_RATE,
+    most_gap_years: float = 2.0,
+    case: CaseSource = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Plan:
+    """Line up the other commands' results, and choose the work that pays best within a yearly
+    `budget`.
+
+    `results` lists their folders, or maps the names of their tables ("predictions", "weibull",
+    "lives", "classes", "work_list", "sections" with "coefficients", "segments") to the tables.
+    `tests_prevent_pct` and `new_rail_prevents_pct` are your own figures for the breaks that doubled
+    tests and new rail prevent. `backtest` is a segment table with a later year, whose breaks are
+    counted on the rail that each policy would replace. The search stops after `time_limit_s`: 8,
+    and one more for each 2,000 segments. `limit` is in breaks per mile-year. With a `case`, worn
+    heads are solved for its rail.
+    """
+    require_rate("limit", limit)
+    _require_settings(budget, years, most_gap_years, time_limit_s, currency)
+    for name, pct in (("tests", tests_prevent_pct), ("new rail", new_rail_prevents_pct)):
+        if pct is not None and not 0 <= pct <= 100:
+            raise InputError(f"The breaks prevented by {name} must be from 0 to 100%, not {pct}.")
+    costs, tables = costs or Costs(), read_results(results)
+    rows = with_tests_effect(outlook_of(tables, most_gap_years, years), tests_prevent_pct)
+    rows = with_new_rail_effect(rows, new_rail_prevents_pct)
+    assumed = assumed_costs(costs, currency, rows, years)
+    year, observed = (
+        (None, None) if backtest is None else later_breaks(backtest, rows, recorded_until(tables))
+    )
+    worn_case = read_case(case) if case is not None and rows["head_mm"].notna().any() else None
+    whole = Options.whole(with_worn_heads(rows, worn_lives(worn_case, jobs), years), costs, years)
+    options = whole.worn_lengths_alone()
+
+    time_limit_s = time_limit_s or _SEARCH_S + len(rows) / _SEGMENTS_A_SECOND
+    search = best_choice(
+        replace(options.problem, budget=np.inf if budget is None else budget), time_limit_s
+    )
+    if search.cut_short:
+        warn(
+            f"The search was stopped after {time_limit_s:.3g} s. A programme up to "
+            f"{search.gap:.1%} better may exist, and another run may give another one. Raise "
+            "--time-limit-s."
+        )
+    choice = search.choice
+    warn_of_new_rail(options.rows[choice >= FIRST_REPLACEMENT])
+    policies = policies_beside(Policy(options, choice), whole)
+    comparison = pd.DataFrame(
+        [{"policy": name, **totals(each, seed)} for name, each in policies.items()]
+    )
+    if observed is not None:
+        comparison["observed_breaks"] = [observed @ each.replaced_mi for each in policies.values()]
+    work = jobs_of(options, choice)
+    spending = spending_by_year(work, options, choice, budget)
+    if rows["expected_breaks"].isna().all():  # unknown, which is not zero
+        for table in (work, spending, comparison):
+            table[[name for name in table if name.startswith("breaks_")]] = np.nan
+    return Plan(
+        segments=recommendations(options, choice, limit)[[*PLACE, *_SHOWN]],
+        programme=work,
+        comparison=comparison,
+        years=years,
+        limit=limit,
+        spending=spending,
+        gap=search.gap,
+        currency=currency,
+        assumed_costs=assumed,
+        observed_year=year,
+    )
+
+
+def _require_settings(
+    budget: float | None,
+    years: int,
+    most_gap_years: float,
+    time_limit_s: float | None,
+    currency: str,
+) -> None:
+    if not (
+        years in range(1, HORIZON_YEARS + 1)
+        and (budget is None or 0 <= budget < np.inf)
+        and most_gap_years >= 0
+    ):
+        raise InputError(
+            f"years must be from 1 to {HORIZON_YEARS}, and the budget and most_gap_years numbers "
+            "from 0 up."
+        )
+    if time_limit_s is not None and not 0 < time_limit_s < np.inf:
+        raise InputError(f"The time limit must be a number of seconds above 0, not {time_limit_s}.")
+    if not 0 < len(currency.strip()) <= 20:
+        raise InputError("The currency must be a short name, such as EUR.")

@@ -1,0 +1,226 @@
+"""The other commands' results, read from their folders or given as tables."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from railrisk.common.errors import InputError, first_few, suggestion, warn
+from railrisk.records import track_name
+from railrisk.tables import TOTAL, Source, Table, Written, read_dates, read_table, written_in
+
+Results = Sequence[str | os.PathLike[str]] | Mapping[str, Source]
+# Marks the warnings of the demo's own plan, which say nothing of a later one.
+OWN_WARNING = "Plan: "
+_PLACE = (
+    *("segment", "track_segment", "route", "track", "position", "side", "mode", "term", "date"),
+    "tag",
+)
+_THRESHOLD = tuple(f"threshold_years_p{percent}" for percent in (10, 50, 90))
+# For each table: the numbers that it must have, and those that it may.
+_NUMBERS = {
+    "segments": (
+        ("year", "length_mi", "mgt"),
+        (
+            "month",
+            "period_fraction",
+            "milepost",
+            "rail_age_yr",
+            "service_failures",
+            "detected_defects",
+        ),
+    ),
+    "recent_defects": (("year", "recent_defects"), ()),
+    "predictions": (
+        ("year", "expected_failures", "per_mile_year"),
+        (
+            *("month", "length_mi", "milepost", "annual_mgt", "rail_age_yr", "new_rail_ratio"),
+            *("cracks_per_mile_year", "rate_error", "annual_tests", "growth_elasticity"),
+            *("doubled_tests_ratio", "doubled_tests_lower", "doubled_tests_upper"),
+            *("hidden_break_share", "tests_counted"),
+        ),
+    ),
+    "weibull": (
+        (
+            "next_year_defects",
+            "next_year_lower",
+            "next_year_upper",
+            "shape",
+            "today_mgt",
+            "annual_mgt",
+            "length_mi",
+            *_THRESHOLD,
+        ),
+        ("milepost", "in_service", "year", "shape_lower", "shape_upper", "defects"),
+    ),
+    "coefficients": (("estimate", "lower", "upper"), ()),
+    "sections": (("length_mi",), ("grinding_mm_yr", "milepost", "in_service", "year")),
+    "lives": (
+        ("milepost_from", "milepost_to"),
+        (
+            "years_to_half",
+            "years_to_half_lower",
+            "years_to_half_upper",
+            "annual_mgt",
+            "year",
+            "head_wear_in",
+            "gauge_wear_in",
+            "head_rate_in_per_100_mgt",
+            "gauge_rate_in_per_100_mgt",
+        ),
+    ),
+    "classes": (
+        ("length_mi",),
+        ("rate", "milepost", "years_network", "years_lower", "years_upper", "annual_mgt"),
+    ),
+    "work_list": (("p_red",), ("milepost", "days")),
+}
+# These columns must be there, but a row may have no value.
+_MAY_BE_BLANK = ("p_red", "mgt")
+_TABLES_OF = {
+    "segments": ("segments",),
+    **dict.fromkeys(("run", "predict", "demo"), ("predictions", "recent_defects")),
+    "weibull": ("weibull",),
+    "grinding": ("coefficients", "sections"),
+    "wear": ("lives", "classes"),
+    "geometry predict": ("work_list",),
+}
+
+
+def read_results(results: Results) -> dict[str, pd.DataFrame]:
+    """Each kind of table, with the rows of all its sources."""
+    if isinstance(results, str | os.PathLike):
+        results = [results]
+    if isinstance(results, Mapping):
+        sources: list[tuple[str, Source]] = list(results.items())
+    else:
+        sources = list(files_of(results))
+        used = (entry for folder in results for entry in usable(Path(folder)))
+        for warning in dict.fromkeys(text for entry in used for text in entry.all_warnings):
+            if OWN_WARNING not in warning:
+                warn(warning)
+    tables: dict[str, list[pd.DataFrame]] = {}
+    for kind, source in sources:
+        if kind not in _NUMBERS:
+            raise InputError(f"A plan reads no table called '{kind}'. {suggestion(kind, _NUMBERS)}")
+        tables.setdefault(kind, []).append(_read(kind, source))
+    if not set(tables) - {"segments", "coefficients", "sections", "classes", "recent_defects"}:
+        raise InputError(
+            "There is nothing to plan from. Give the results of run, predict, weibull, wear or "
+            "geometry predict."
+        )
+    together = {kind: _together(kind, frames) for kind, frames in tables.items()}
+    # Lines match in any case, as they do in segments.
+    spellings = sorted(
+        {name for rows in together.values() for name in rows["route"].unique()}, reverse=True
+    )
+    usual = {name.casefold(): name for name in spellings}
+    for rows in together.values() if len(usual) < len(spellings) else ():
+        rows["route"] = rows["route"].str.casefold().map(usual).astype(object)
+    return together
+
+
+def usable(folder: Path) -> list[Written]:
+    return [entry for entry in written_in(folder) if entry.command in _TABLES_OF]
+
+
+def files_of(folders: Sequence[str | os.PathLike[str]]) -> list[tuple[str, Path]]:
+    entries = [
+        (folder, entry) for folder in dict.fromkeys(map(Path, folders)) for entry in usable(folder)
+    ]
+    made_up, real = (
+        [str(f) for f, entry in entries if entry.synthetic == kind] for kind in (True, False)
+    )
+    if made_up and real:
+        raise InputError(
+            f"{made_up[0]} holds synthetic results and {real[0]} does not, so they do not belong "
+            "together."
+        )
+    files = []
+    for folder, entry in entries:
+        for kind in _TABLES_OF[entry.command]:
+            # A run's predictions are for the years of its table, and a plan is for the next.
+            names = ["next_year.csv"] * (kind == "predictions") + [f"{kind}.csv"]
+            files += [(kind, folder / name) for name in names if name in entry.files][:1]
+    for folder in sorted(set(map(Path, folders)) - {path.parent for _, path in files}):
+        command = written_in(folder)[0].command
+        hint = " Run predict with its model." * command.endswith("fit")
+        warn(f"{folder}: the results of '{command}' add nothing to a plan.{hint}")
+    return files
+
+
+def _read(kind: str, source: Source) -> pd.DataFrame:
+    needed, optional = _NUMBERS[kind]
+    table = read_table(
+        source, (*_PLACE, *needed, *optional), what=f"table '{kind}'", text_columns=_PLACE
+    )
+    key = {"coefficients": "term", "work_list": "route"}.get(kind, "segment")
+    for name in (key, *needed):
+        table.find(name)
+    table = _without_totals(table)
+    columns = {name: table.text(name).to_numpy() if name in table else "" for name in _PLACE}
+    if "route" in table:  # a spreadsheet may save 1 as 1.0
+        columns["route"] = (
+            table.text("route").str.replace(r"^(\d+)\.0+$", r"\1", regex=True).to_numpy()
+        )
+    if "track" in table:
+        codes, names = table.distinct("track")
+        columns["track"] = np.array([track_name(name) for name in names], object)[codes]
+    for name in (*needed, *optional):
+        values = np.full(len(table.frame), np.nan)
+        if name in table:
+            values = table.numbers(name)
+            if np.isnan(values).any():
+                values = np.where(table.text(name).str.lower() == "inf", np.inf, values)
+                table.require(
+                    ~np.isnan(values) | (table.blank(name) & (name in (*optional, *_MAY_BE_BLANK))),
+                    name,
+                    "is not a number",
+                )
+            signed = kind == "coefficients" or name.startswith(
+                ("milepost", "head_", "gauge_", "rate", "growth_")
+            )
+            table.require(signed | ~(values < 0), name, "is negative")
+        columns[name] = values
+    if kind == "work_list":
+        columns |= _dated(table)
+    return pd.DataFrame(columns).assign(source=table.source, row=table.frame.index)
+
+
+def _without_totals(table: Table) -> Table:
+    labels = {table.frame.columns[0], "segment", "route"} & set(table.frame)
+    totals = np.any([table.text(name).str.fullmatch(TOTAL, case=False) for name in labels], axis=0)
+    if totals.any():
+        rows = first_few(table.frame.index[totals].tolist())
+        warn(f"{table.source}, row {rows}: a row of totals is no segment, and is left out.")
+    return replace(table, frame=table.frame[~totals])
+
+
+def _dated(table: Table) -> dict[str, np.ndarray]:
+    days = np.full(len(table.frame), np.nan)
+    if "date" in table and not table.blank("date").all():
+        # Only a tag's rough age counts, so a date that reads both ways need not stop a plan.
+        days = read_dates(table, "date", "mdy")
+        table.require(~np.isnan(days) | table.blank("date"), "date", "is not a date")
+    return {"day": days, "year": pd.to_datetime(days, unit="D").year.to_numpy(float)}
+
+
+def _together(kind: str, frames: list[pd.DataFrame]) -> pd.DataFrame:
+    rows = (
+        pd.concat(frames, keys=range(len(frames)), names=["part", None])
+        .reset_index(0)
+        .reset_index(drop=True)
+    )
+    key = ["route", "track", "milepost", "day"] if kind == "work_list" else ["segment", "term"]
+    shared = rows[rows.groupby(key, dropna=False)["part"].transform("nunique") > 1]
+    if len(shared):
+        first, last = shared["source"].iloc[[0, -1]]
+        raise InputError(
+            f"{first} and {last} are results of one kind for the same track. Give one of them."
+        )
+    return rows

@@ -1,0 +1,360 @@
+"""Ultrasonic test schedules that keep within 49 CFR 213.237, and prevent the most breaks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from railrisk.cases import FEDERAL_DAYS, FEDERAL_MGT
+from railrisk.common.errors import InputError, first_few, warn
+from railrisk.common.units import DAYS_PER_YEAR, Z_90
+from railrisk.planning._allocation import FINE_RATES, RATES, Runs, breaks_at, runs_of
+from railrisk.planning._baseline import Baseline
+from railrisk.planning._federal_rule import (
+    FEDERAL_RATE,
+    REMEDIAL_MGT,
+    allowed_failures,
+    days_to_carry,
+    longest_days,
+)
+from railrisk.planning._inspection_segments import standing
+from railrisk.planning._line_risk import require_rate
+from railrisk.records import read_segments
+from railrisk.regression import ModelSource
+from railrisk.stats import CountDistribution
+from railrisk.tables import Source
+
+_CAUTIOUS_DRAWS = 32
+_SLACK = 1 + 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """`lines` has each inspection segment's longest interval, and `runs` the test miles shared
+    out. `tests_assumed` says that the table did not give today's tests."""
+
+    lines: pd.DataFrame
+    runs: pd.DataFrame
+    test_miles: float
+    tests_assumed: bool = False
+
+
+def schedule(
+    model: ModelSource,
+    segments: Source,
+    *,
+    target: float = FEDERAL_RATE,
+    test_miles: float | None = None,
+    run_mi: float = 25.0,
+    max_days: float = FEDERAL_DAYS,
+    max_mgt: float = FEDERAL_MGT,
+    track_class: int | None = None,
+    passenger: bool = False,
+    hazmat: bool = False,
+    next_year: bool = False,
+    growth_pct: float = 0.0,
+) -> Schedule:
+    """Plan ultrasonic tests with a joint model, from each segment's latest row or `next_year`.
+
+    Each inspection segment gets the longest interval that obeys 49 CFR 213.237, and keeps the
+    breaks that the rule counts under its rate and under `target` per mile-year. Then `test_miles`
+    a year are shared among runs of about `run_mi`, on top of what those limits need. The default
+    is today's test miles, or a quarter more than the rule needs, or what the targets need,
+    whichever is most.
+
+    `track_class`, `passenger` and `hazmat` serve where the table does not say. `max_days`,
+    `max_mgt` and `target` replace the rule's own limits, with a warning if they are laxer.
+    """
+    require_rate("target", target)
+    for name, value, least in (
+        ("run_mi", run_mi, 0.1),
+        ("max_days", max_days, 7),
+        ("max_mgt", max_mgt, 0.1),
+    ):
+        if not least <= value < np.inf:
+            raise InputError(f"{name} must be a number from {least:g} up, not {value}.")
+    table = read_segments(segments, counts=False)
+    outlook = Baseline.of(
+        model, table, "A test schedule needs", next_year=next_year, growth_pct=growth_pct
+    )
+    rows = outlook.segments.assign(
+        tests_now=outlook.conditions.annual_tests, annual_mgt=outlook.conditions.annual_mgt
+    )
+    line = rows["line"].to_numpy()
+    rows = rows.join(
+        standing(table, line, track_class=track_class, passenger=passenger, hazmat=hazmat)
+    )
+    rows["run"] = runs_of(rows, run_mi)
+    rows = _with_limits(rows, max_days, max_mgt)
+    rows["target"] = target if target > FEDERAL_RATE else np.fmin(target, rows["rate_limit"])
+
+    curves, drawn = _breaks_by_rate(outlook, rows["inspection"].to_numpy())
+    counted = curves * rows[["counted_share"]].to_numpy()
+    lines = _longest_intervals(rows, counted, _dispersions(outlook, rows), drawn)
+    runs, budget = _allocated(rows, curves, lines, test_miles)
+    planned = breaks_at(counted, runs["tests"].to_numpy()[rows["run"]])
+    lines["counted_per_mile_year"] = np.bincount(rows["inspection"], planned) / lines["length_mi"]
+    found = Schedule(
+        lines=lines,
+        runs=runs,
+        test_miles=budget,
+        tests_assumed=not outlook.forecast.has_tests,
+    )
+    _warn_of_breaches(found, target, max_days, max_mgt)
+    return found
+
+
+def schedule_summary(found: Schedule) -> str:
+    runs = found.runs
+    today = f"{runs['tests_now'] @ runs['length_mi']:,.0f} test miles a year"
+    today = f"We assume {today} now, which" if found.tests_assumed else f"Today's {today}"
+    return (
+        f"{today} leave {runs['failures_now'].sum():,.1f} breaks. This schedule's "
+        f"{runs['test_miles'].sum():,.0f} leave {runs['failures'].sum():,.1f}; spread evenly, they "
+        f"would leave {runs['failures_if_even'].sum():,.1f}."
+    )
+
+
+def inspection_segment_names(lines: pd.DataFrame) -> list[str]:
+    return (
+        lines["inspection_segment"].where(lines["inspection_segment"] != "", lines["line"]).tolist()
+    )
+
+
+def _with_limits(rows: pd.DataFrame, max_days: float, max_mgt: float) -> pd.DataFrame:
+    """`rule_days` is the longest gap that the rule allows, and `limit_days` the one in force."""
+    track_class, traffic, mgt = (
+        rows[name].to_numpy() for name in ("track_class", "special_traffic", "annual_mgt")
+    )
+    rule = longest_days(track_class, traffic, mgt)
+    limit = longest_days(track_class, traffic, mgt, max_days, max_mgt)
+    # An option that is stricter than the rule holds on every class of track.
+    if max_days < FEDERAL_DAYS:
+        limit = np.minimum(limit, max_days)
+    if max_mgt < FEDERAL_MGT:
+        limit = np.minimum(limit, days_to_carry(max_mgt, mgt))
+    # The rule does not define the area with the most breaks. We take the run, and any that tie.
+    in_run = rows.groupby("run")["recent_failures"].transform("sum")
+    remedial = (rows["years_over"] == 2) & (
+        in_run == in_run.groupby(rows["inspection"]).transform("max")
+    )
+    remedy = np.where(remedial, days_to_carry(REMEDIAL_MGT, mgt), np.inf)
+    return rows.assign(
+        remedial=remedy < limit,
+        rule_days=np.minimum(rule, remedy),
+        limit_days=np.minimum(np.minimum(limit, remedy), DAYS_PER_YEAR / RATES[0]),
+    )
+
+
+def _breaks_by_rate(outlook: Baseline, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """At each of `RATES`: each segment's breaks, and each group's in several draws of the
+    physics."""
+    draws, before = outlook.draws[:_CAUTIOUS_DRAWS], outlook.race()
+    now = outlook.segments["breaks"].to_numpy()
+    cracks = [now / outlook.share(before, draw) for draw in (None, *draws)]
+    breaks, drawn = [], []
+    for rate in RATES:
+        race = outlook.race(replace(outlook.conditions, annual_tests=np.full(len(now), rate)))
+        breaks.append(cracks[0] * outlook.share(race))
+        drawn.append(
+            [
+                np.bincount(group, c * outlook.share(race, d))
+                for c, d in zip(cracks[1:], draws, strict=True)
+            ]
+        )
+    # More tests never add breaks, but the race's quadrature is not exact.
+    return np.minimum.accumulate(breaks).T, np.array(drawn).transpose(2, 0, 1)
+
+
+def _dispersions(outlook: Baseline, rows: pd.DataFrame) -> np.ndarray:
+    """Each inspection segment's variance of breaks above Poisson's, over its mean squared."""
+    years = outlook.forecast.exposure.years
+    rank = rows.groupby("line")["inspection"].rank(method="dense").to_numpy()
+    of_year = np.zeros(len(years.segment))  # 0 marks the years before a segment's latest
+    of_year[outlook.latest] = rank
+    parts = outlook.forecast.lines(of_year[years.of_row])
+    keys = rows[["line", "inspection"]].assign(part=rank).drop_duplicates()
+    sums = keys.merge(parts, on=["line", "part"]).groupby("inspection")[["mean", "extra"]].sum()
+    return np.asarray(sums["extra"] / sums["mean"] ** 2)
+
+
+def _longest_intervals(
+    rows: pd.DataFrame, counted: np.ndarray, dispersion: np.ndarray, drawn: np.ndarray
+) -> pd.DataFrame:
+    """A row for each inspection segment, were all of it tested alike."""
+    inspection, groups = rows["inspection"].to_numpy(), rows.groupby("inspection")
+    miles = groups["length_mi"].sum().to_numpy()
+
+    def per_mile(values: pd.Series) -> np.ndarray:
+        return np.asarray(np.bincount(inspection, values) / miles)
+
+    first, rates = groups.first(), pd.DataFrame(counted).groupby(inspection).sum().to_numpy()
+    rates = rates / miles[:, None]
+    unsure = np.log1p(dispersion)[:, None] + np.log(drawn).var(axis=2)
+    longest, cautious = (
+        np.array([_days_under(*pair) for pair in zip(table, first["target"], strict=True)])
+        for table in (rates, rates * np.exp(Z_90 * np.sqrt(unsure) - unsure / 2))
+    )
+    limit, now = (
+        groups["limit_days"].min().to_numpy(),
+        per_mile(rows["breaks"] * rows["counted_share"]),
+    )
+    # Where no rate of tests meets the target, the rule's own remedy stands in.
+    wanted = np.where(
+        np.isnan(longest),
+        days_to_carry(REMEDIAL_MGT, groups["annual_mgt"].max().to_numpy()),
+        longest,
+    )
+    remedial = rows["remedial"] & (rows["limit_days"] == groups["limit_days"].transform("min"))
+    allowed = allowed_failures(first["rate_limit"].to_numpy(), miles)
+    return pd.DataFrame(
+        {
+            "line": groups["line"].agg(lambda names: ", ".join(sorted(set(names)))).to_numpy(),
+            "length_mi": miles,
+            "annual_mgt": per_mile(rows["annual_mgt"] * rows["length_mi"]),
+            "days_now": DAYS_PER_YEAR / per_mile(rows["tests_now"] * rows["length_mi"]),
+            "per_mile_year_now": per_mile(rows["breaks"]),
+            "target_days": longest,
+            "cautious_days": cautious,
+            "limit_days": limit,
+            "interval_days": np.minimum(wanted, limit),
+            "set_by": np.select(
+                [np.isnan(longest), longest < limit, per_mile(remedial) > 0],
+                ["unreachable", "target", "10 MGT rule"],
+                "limit",
+            ),
+            "least_per_mile_year": rates[:, -1],
+            "inspection_segment": first["inspection_segment"].to_numpy(),
+            "track_class": groups["track_class"].max().to_numpy(),
+            "rate_limit": first["rate_limit"].to_numpy(),
+            "target": first["target"].to_numpy(),
+            "years_over": first["years_over"].to_numpy(),
+            "counted_share": first["counted_share"].to_numpy(),
+            "p_exceed_now": CountDistribution(now * miles, dispersion).chance_above(allowed),
+            "counted_per_mile_year_now": now,
+        }
+    )
+
+
+def _days_under(rates: np.ndarray, target: float) -> float:
+    """NaN if even weekly tests leave more breaks than the target."""
+    fine = np.interp(np.log(FINE_RATES), np.log(RATES), np.log(rates))
+    over = np.flatnonzero(fine > np.log(target))
+    first = over[-1] + 1 if len(over) else 0
+    return DAYS_PER_YEAR / FINE_RATES[first] if first < len(fine) else np.nan
+
+
+def _allocated(
+    rows: pd.DataFrame, curves: np.ndarray, lines: pd.DataFrame, test_miles: float | None
+) -> tuple[pd.DataFrame, float]:
+    """The limits are paid for first, then the targets, and then what prevents the most."""
+    half = rows["length_mi"] / 2
+    table = (
+        rows.assign(
+            start=rows["middle_mi"] - half,
+            end=rows["middle_mi"] + half,
+            miles_now=rows["tests_now"] * rows["length_mi"],
+        )
+        .groupby("run")
+        .agg(
+            line=("line", "first"),
+            milepost_from=("start", "min"),
+            milepost_to=("end", "max"),
+            length_mi=("length_mi", "sum"),
+            miles_now=("miles_now", "sum"),
+            failures_now=("breaks", "sum"),
+            inspection=("inspection", "first"),
+            inspection_segment=("inspection_segment", "first"),
+            most_annual_mgt=("annual_mgt", "max"),
+            limit_days=("limit_days", "min"),
+            rule_days=("rule_days", "min"),
+            remedial=("remedial", "any"),
+        )
+        .reset_index(drop=True)
+    )
+    miles, inspection = table["length_mi"].to_numpy(), table["inspection"].to_numpy()
+    runs = Runs(miles, pd.DataFrame(curves).groupby(rows["run"]).sum().to_numpy())
+    legal = DAYS_PER_YEAR / table["limit_days"].to_numpy()
+    remedy = days_to_carry(REMEDIAL_MGT, table["most_annual_mgt"].to_numpy())
+    target_days = lines["target_days"].to_numpy()[inspection]
+    wanted = np.maximum(DAYS_PER_YEAR / np.where(np.isnan(target_days), remedy, target_days), legal)
+    needed = legal @ miles
+    usual = max(table["miles_now"].sum(), 1.25 * needed, wanted @ miles)
+    budget = usual if test_miles is None else test_miles
+    if not needed <= budget * _SLACK < np.inf:
+        raise InputError(
+            f"{budget:,.0f} test miles a year is not enough: the limits on days and MGT between "
+            f"tests take {np.ceil(needed):,.0f}. A run is tested as often as its busiest mile "
+            "needs, so a shorter --run-mi may take fewer."
+        )
+    # If the budget cannot meet every target, it meets the cheapest.
+    extra = pd.Series(np.bincount(inspection, (wanted - legal) * miles)).sort_values(kind="stable")
+    met = (needed + extra.cumsum() <= budget * _SLACK).sort_index().to_numpy()[inspection]
+    tests = runs.best(np.where(met, wanted, legal), budget)
+    at_limit, days = tests <= legal * _SLACK, DAYS_PER_YEAR / tests
+    causes = {
+        "10 MGT rule": at_limit & table["remedial"],
+        "limit": at_limit,
+        "target": met & (tests <= wanted * _SLACK),
+    }
+    return table[["line", "milepost_from", "milepost_to", "length_mi"]].assign(
+        tests_now=table["miles_now"] / miles,
+        tests=tests,
+        test_miles=tests * miles,
+        failures_now=table["failures_now"],
+        failures=breaks_at(runs.curves, tests),
+        failures_if_even=breaks_at(runs.curves, runs.even(legal, tests @ miles)),
+        inspection_segment=table["inspection_segment"],
+        interval_days=days,
+        interval_mgt=table["most_annual_mgt"] / tests,
+        rule_days=table["rule_days"],
+        set_by=np.select(list(causes.values()), list(causes), "budget"),
+        within_rule=(days <= table["rule_days"] * _SLACK).astype(int),
+    ), float(budget)
+
+
+def _warn_of_breaches(found: Schedule, target: float, max_days: float, max_mgt: float) -> None:
+    lines, runs = found.lines, found.runs
+    laxer = [
+        f"--{name} {value:g} is over the rule's {rule:g}"
+        for name, value, rule in (
+            ("max-days", max_days, FEDERAL_DAYS),
+            ("max-mgt", max_mgt, FEDERAL_MGT),
+        )
+        if value > rule
+    ]
+    if laxer:
+        late = runs["length_mi"][runs["within_rule"] == 0].sum()
+        warn(
+            f"{' and '.join(laxer)}, which would break 49 CFR 213.237. In this schedule "
+            f"{late:,.0f} miles are tested too seldom for it: see within_rule."
+        )
+    if target > FEDERAL_RATE and lines["rate_limit"].notna().any():
+        over = (lines["counted_per_mile_year"] > lines["rate_limit"]).sum()
+        warn(
+            f"--target {target:g} is over the rate that 49 CFR 213.237 allows, and would break it. "
+            f"In this schedule {over:,} inspection segments are expected to pass the rule's rate."
+        )
+    unreachable = lines["set_by"] == "unreachable"
+    short = ~unreachable & (lines["counted_per_mile_year"] > lines["target"] * 1.001)
+    for chosen, complaint in (
+        (
+            lines["years_over"] == 2,
+            "were over the rule's rate two years running. Their run with the most breaks is tested "
+            "at least every 10 MGT; the rule's other remedy is Class 2 speed",
+        ),
+        (
+            unreachable,
+            "would stay over the target even with weekly tests. They are tested every 10 MGT as "
+            "far as the test miles go, and need other work, such as new rail",
+        ),
+        (
+            short,
+            "stay over the target, for want of test miles. Raise --test-miles, or leave it out",
+        ),
+    ):
+        if chosen.any():
+            names = first_few(inspection_segment_names(lines[chosen]), 3)
+            warn(f"{chosen.sum():,} of {len(lines):,} inspection segments ({names}) {complaint}.")

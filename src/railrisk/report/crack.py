@@ -1,0 +1,120 @@
+"""The crack, its stress field and its stress intensities."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import meshio
+import numpy as np
+import pandas as pd
+from matplotlib.tri import Triangulation
+
+from railrisk.cases import Case
+from railrisk.fem import MODE_COLUMNS, mode_extremes
+from railrisk.meshes import shapes_of
+from railrisk.report.page import COLOURS, GREY, Picture, Section, drawing, listing
+
+_MODE_NAMES = ("K I, opening", "K II, sliding", "K III, tearing")
+# A ten-node tetrahedron as eight with four nodes.
+_EIGHTHS = np.array(
+    [
+        *[(0, 4, 6, 7), (1, 4, 5, 8), (2, 5, 6, 9), (3, 7, 8, 9)],
+        *[(4, 9, 5, 6), (4, 9, 6, 7), (4, 9, 7, 8), (4, 9, 8, 5)],
+    ]
+)
+
+
+def crack_section(case: Case, sif: pd.DataFrame, field: meshio.Mesh) -> Section:
+    crack, load = case.crack, case.load
+    effects = [name for name, on in case.effects if on]
+    return Section(
+        "The crack",
+        [
+            f"A crack {crack.width_mm:g} mm wide and {crack.height_mm:g} mm high lies "
+            f"{crack.depth_mm:g} mm below the crown of {shapes_of(case)[0].label} rail, tilted "
+            f"{crack.tilt_deg:g}° from the transverse plane. A {load.wheel_kn:g} kN wheel passes "
+            f"on track of modulus {load.track_modulus_mpa:g} MPa, with {load.axial_stress_mpa:g} "
+            f"MPa of axial tension. Service effects: {', '.join(effects) or 'none'}. The model has "
+            f"{field.points.size:,} unknowns, and its estimated error in K is at most "
+            f"{sif['error_mpa_sqrt_m'].max():.2g} MPa√m.",
+            _field_picture(case, field),
+            _intensity_picture(sif),
+            listing(
+                "Extremes over the front and the pass, in MPa√m. Negative K I means a shut crack.",
+                mode_extremes(sif),
+            ),
+        ],
+    )
+
+
+def _field_picture(case: Case, field: meshio.Mesh) -> Picture:
+    outline, crack = shapes_of(case)
+    picture = Picture(
+        "Left: the rail and the crack. Right: stress along the rail on a lengthwise cut through "
+        f"the crack's centre, with the wheel {abs(field.field_data['wheel_mm'][0]):,.0f} mm away, "
+        "where it opens the crack most. The colour scale is cut off near the front, and stress "
+        "from the wheel's contact is not drawn."
+    )
+    front = crack.front(np.linspace(0, 2 * np.pi, 200))
+    with drawing(picture, 3.9, (1, 1.9)) as (section, cut):
+        section.fill(*outline.polygon[::10].T, facecolor="#d9dee4", edgecolor="#505c69")
+        section.fill(front[:, 0], front[:, 1], color=COLOURS[1])
+        section.set(aspect="equal", xlabel="Across the rail, mm (gauge side right)")
+        section.set(ylabel="Height, mm", title="Cross-section")
+
+        reach = 1.2 * max(crack.half_height_mm, outline.crown_mm - crack.y_mm)
+        window = np.array([[-1.75, 1.75], [-1, 1]]) * reach + [[0], [crack.y_mm]]
+        z, y, stress = _slice(field, crack.x_mm + 1e-3, window)
+        triangles = Triangulation(z, y, np.arange(len(z)).reshape(-1, 3))
+        limit = 2 * float(np.median(np.abs(stress))) or 1.0
+        colours, scale = ("YlOrRd", (0, limit)) if stress.mean() > 0 else ("YlGnBu_r", (-limit, 0))
+        shading = cut.tripcolor(triangles, stress, shading="gouraud", cmap=colours, clim=scale)
+        cut.plot(front[:, 2], front[:, 1], color="#1c2530", linewidth=1.2)
+        cut.set(aspect="equal", xlim=window[0], ylim=window[1], xlabel="Along the rail, mm")
+        cut.set_title("Stress round the crack")
+        cut.figure.colorbar(shading, ax=cut, label="MPa, tension positive", extend="both")
+    return picture
+
+
+def _slice(field: meshio.Mesh, x_mm: float, window: np.ndarray) -> Any:
+    """z, y and lengthwise stress at the corners of triangles that tile the plane x = x_mm."""
+    cells = field.cells_dict["tetra10"][:, _EIGHTHS].reshape(-1, 4)
+    side = field.points[:, 0] - x_mm
+    values = np.column_stack([field.points[:, [2, 1]], field.point_data["stress_mpa"][:, 2]])
+    place = values[cells, :2]
+    visible = ((place.max(axis=1) > window[:, 0]) & (place.min(axis=1) < window[:, 1])).all(axis=1)
+    cells = np.take_along_axis(cells, np.argsort(side[cells], axis=1), axis=1)[visible]
+    left = (side[cells] < 0).sum(axis=1)
+    # With 1, 2 or 3 corners to the left, these edges are cut, three to a triangle.
+    cut_edges = {
+        1: [(0, 1), (0, 2), (0, 3)],
+        2: [(0, 2), (0, 3), (1, 3), (0, 2), (1, 3), (1, 2)],
+        3: [(0, 3), (1, 3), (2, 3)],
+    }
+    a, b = np.vstack([cells[left == n][:, e].reshape(-1, 2) for n, e in cut_edges.items()]).T
+    share = (side[a] / (side[a] - side[b]))[:, None]
+    return (values[a] + share * (values[b] - values[a])).T
+
+
+def _intensity_picture(sif: pd.DataFrame) -> Picture:
+    picture = Picture(
+        "Left: K round the front, from the gauge end (0°) over the top (90°). Right: each mode "
+        "where it is strongest on the front, as the wheel passes."
+    )
+    by_mode = [sif.pivot(index="wheel_mm", columns="angle_deg", values=c) for c in MODE_COLUMNS]
+    opening = by_mode[0].max(axis=1).idxmax()
+    with drawing(picture, 3.6, (1, 1)) as (front, passing):
+        for k, name, colour in zip(by_mode, _MODE_NAMES, COLOURS, strict=False):
+            front.plot(k.columns, k.loc[0], color=colour)
+            front.plot(k.columns, k.loc[opening], color=colour, linestyle="--")
+            angle = k.abs().max().idxmax()
+            marker = "o" if len(k) == 1 else ""
+            passing.plot(k.index / 1000, k[angle], marker=marker, label=f"{name}, at {angle}°")
+        title = f"Wheel over the crack (solid) and {abs(opening):,.0f} mm away (dashed)"
+        front.set(xlabel="Angle round the front, degrees", xticks=range(0, 361, 90))
+        front.set(ylabel="K, MPa√m", title=title if opening else "Round the front")
+        passing.set(xlabel="Wheel from the crack, m", title="As the wheel passes")
+        passing.legend()
+        for axes in (front, passing):
+            axes.axhline(0, color=GREY, linewidth=0.6)
+    return picture

@@ -1,0 +1,113 @@
+"""What-ifs and test schedules."""
+
+from __future__ import annotations
+
+from railrisk.planning import Schedule, WhatIf, inspection_segment_names, schedule_summary
+from railrisk.report.page import COLOURS, GREY, Picture, Section, drawing, intervals, listing
+
+_CHANGE_HEADS = {
+    "change": "Change",
+    "failures": "Breaks a year",
+    "change_pct": "Change, %",
+    "lower_pct": "5%",
+    "upper_pct": "95%",
+    "mechanics_pct": "From mechanics, %",
+    "association_pct": "From association, %",
+    "note": "Note",
+}
+_LINE_HEADS = {
+    "name": "Inspection segment",
+    "length_mi": "Miles",
+    "counted_per_mile_year_now": "Rate now",
+    "target": "Target",
+    "p_exceed_now": "Chance of failing the rule",
+    "years_over": "Years over",
+    "days_now": "Days now",
+    "limit_days": "Days allowed",
+    "target_days": "Days for the target",
+    "interval_days": "Longest interval",
+    "set_by": "Set by",
+}
+_SET_BY = {
+    "limit": "are at the limit on days or tonnage",
+    "target": "need more tests than that to meet the target",
+    "10 MGT rule": "fall under the 10 MGT rule",
+    "unreachable": "would miss the target even with weekly tests",
+}
+_RUN_HEADS = {
+    "line": "Line",
+    "milepost_from": "From",
+    "milepost_to": "To",
+    "tests_now": "Tests a year now",
+    "tests": "Planned",
+    "interval_days": "Days apart",
+    "interval_mgt": "Most MGT apart",
+    "set_by": "Set by",
+    "failures_now": "Breaks now",
+    "failures": "Breaks as planned",
+}
+
+
+def what_if_section(found: WhatIf) -> Section:
+    changes = found.changes
+    picture = Picture("The change in breaks a year, with 90% intervals from the fitted parameters.")
+    with drawing(picture, 1.2 + 0.35 * len(changes), (1,)) as (axes,):
+        names = [f"{row.change} ({row.basis})" for row in changes.itertuples()]
+        intervals(axes, names, changes["change_pct"], changes["lower_pct"], changes["upper_pct"])
+        axes.set_xlabel("Change in breaks, %")
+    text = (
+        f"The model expects {changes['failures_now'][0]:,.1f} breaks a year with no change. "
+        "Answers from mechanics rerun the race between growth and tests. They rest on an assumed "
+        "growth law and chance of detection, whose error the intervals leave out. Answers from "
+        "association move a covariate: they tell how such track differs in the records, and may "
+        "not be causes."
+    )
+    table = listing("Once each change has settled in.", changes.round(1), _CHANGE_HEADS)
+    return Section("What if", [text, picture, table])
+
+
+def schedule_sections(found: Schedule) -> list[Section]:
+    lines, runs = found.lines, found.runs
+    counts = lines["set_by"].value_counts()
+    causes = "; ".join(f"{count:,} {_SET_BY[str(cause)]}" for cause, count in counts.items())
+    text = (
+        "The longest even interval that obeys 49 CFR 213.237, and keeps the breaks that it counts "
+        f"under the target, per mile-year. Of {len(lines):,} inspection segments, {causes}. An "
+        "expected rate just under the target still fails the rule in nearly half of years; "
+        "cautious_days in schedule.csv leaves a margin. Intervals stop at four years."
+    )
+    picture = Picture(
+        "Each run of track: its rate of breaks today, and its tests today and as planned."
+    )
+    with drawing(picture, 3.4, (1,)) as (axes,):
+        rate = runs["failures_now"] / runs["length_mi"]
+        axes.scatter(
+            rate,
+            runs["tests_now"],
+            14,
+            GREY,
+            "x",
+            linewidths=0.8,
+            label="Assumed now" if found.tests_assumed else "Now",
+        )
+        axes.scatter(rate, runs["tests"], 16, COLOURS[0], label="Planned")
+        axes.set(xlabel="Breaks per mile-year today", ylabel="Tests a year", ylim=(0, None))
+        axes.legend()
+    gains = runs.loc[(runs["failures_now"] - runs["failures"]).nlargest(15).index]
+    highest = lines.nlargest(20, "counted_per_mile_year_now").round({"p_exceed_now": 3})
+    worst = listing(
+        "Those with the highest rates.",
+        highest.assign(name=inspection_segment_names(highest)),
+        _LINE_HEADS,
+    )
+    return [
+        Section("Longest intervals", [text, worst]),
+        Section(
+            "Where to test",
+            [
+                schedule_summary(found),
+                picture,
+                listing("The runs where the plan prevents the most.", gains, _RUN_HEADS),
+            ],
+        ),
+    ]

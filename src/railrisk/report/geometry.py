@@ -1,0 +1,102 @@
+"""Geometry tags: the cleaning, the fit, its calibration, and the work list."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from railrisk.geometry import Fit
+from railrisk.report.page import GREY, Block, Picture, Section, drawing, listing
+
+_SPLITS = {"time": "Forward in time", "line": "By line"}
+_WORK_HEADS = {
+    "rank": "Rank",
+    "route": "Line",
+    "track": "Track",
+    "milepost": "Milepost",
+    "defect_type": "Type",
+    "date": "Date",
+    "amplitude_in": "Amplitude, in",
+    "days": "Days",
+    "p_red": "Chance of red",
+}
+
+
+def fit_sections(found: Fit) -> list[Section]:
+    model = found.model
+    limits = pd.DataFrame({name: fit.red_limits for name, fit in model.types.items()}).sort_index()
+    fitted: list[Block] = [
+        f"The {model.method} method. Terms add to the logarithm of the days until red, so a "
+        "negative one brings it sooner. With 1/shape above 1, a tag is likeliest to turn soon "
+        "after it is found.",
+        listing(
+            "Amplitudes are in inches. Errors take each pair as independent.", model.coefficients
+        ),
+        listing(
+            "Red limits in inches, as the tags show them.",
+            limits.rename_axis("Class").reset_index(),
+        ),
+    ]
+    steps = listing("Each row between the first and the last is what a step removed.", found.steps)
+    return [
+        Section("Geometry records", [steps]),
+        Section("Geometry model", fitted),
+        Section("Geometry validation", _validation(found)),
+    ]
+
+
+def _validation(found: Fit) -> list[Block]:
+    if found.held_out.empty:
+        return ["There are too few pairs to hold any out."]
+    picture = Picture(
+        "Calibration on held-out pairs, in tenths by predicted chance. A true forecast lies on the "
+        "diagonal."
+    )
+    splits = list(found.held_out.groupby("split", sort=False))
+    with drawing(picture, 4, [1] * len(splits)) as panels:
+        for axes, (split, held) in zip(panels, splits, strict=True):
+            axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+            for model in ("interval", "midpoint", "logistic"):
+                tenths = (
+                    held[[model, "turned_red"]]
+                    .groupby(np.ceil(10 * held[model].rank(pct=True)))
+                    .mean()
+                )
+                axes.plot(tenths[model], tenths["turned_red"], "o-", label=model)
+            axes.plot(held["base rate"].mean(), held["turned_red"].mean(), "k*", label="base rate")
+            axes.set(
+                title=_SPLITS[str(split)],
+                xlabel="Predicted chance of red",
+                ylabel="Share that turned red",
+            )
+        panels[0].legend()
+    scores = found.scores.assign(split=found.scores["split"].map(_SPLITS))
+    pooled = scores["defect_type"] == "all"
+    by_type = scores[~pooled & scores["model"].isin(["interval", "midpoint"])]
+    return [
+        "No defect has pairs on both sides of a split. The midpoint method is fitted as published, "
+        "without the pairs whose amplitude fell, and also with them. A lower Brier score is "
+        "better.",
+        listing("All types together.", scores[pooled].drop(columns="defect_type")),
+        picture,
+        listing("By type.", by_type.sort_values(["split", "defect_type"], kind="stable")),
+    ]
+
+
+def work_section(listed: pd.DataFrame) -> Section:
+    red, yellow = listed[listed["p_red"] == 1], listed[listed["p_red"] < 1]
+    unknown = listed[listed["p_red"].isna()]
+    lacking = f", and {len(unknown):,} have no prediction" if len(unknown) else ""
+    text = (
+        f"Of {len(listed):,} defects, {len(red):,} are red{lacking}. If the others are left, "
+        f"{yellow['p_red'].sum():,.0f} are expected to be red within their horizon. Each defect is "
+        "listed by its latest tag, and is taken to be still open."
+    )
+    with_reason = _WORK_HEADS | {"p_red_reason": "Why not"}
+    tables = [
+        ("Red, the newest first.", red[:15], _WORK_HEADS),
+        ("Yellow with no prediction, which does not mean safe.", unknown[:15], with_reason),
+        ("Yellow, the likeliest to turn first.", yellow[:25], _WORK_HEADS),
+    ]
+    shown = [listing(caption, rows, heads) for caption, rows, heads in tables if len(rows)]
+    return Section("Work list", [text, *shown])

@@ -1,0 +1,133 @@
+"""The one HTML page, and the blocks that it is built from."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import io
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from railrisk import __version__
+from railrisk.common.display import cell_text
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+GREY = "#8794a1"
+_STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "font.size": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "text.parse_math": False,  # users' names may hold dollar signs
+    "axes.formatter.use_mathtext": False,
+}
+
+
+@dataclass
+class Picture:
+    caption: str
+    png: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    caption: str
+    heads: list[str]
+    rows: list[list[str]]
+    is_text: list[bool]
+
+
+Block = str | Picture | Listing
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+def listing(caption: str, frame: pd.DataFrame, heads: Mapping[str, str] | None = None) -> Listing:
+    """The columns named in `heads`, under those headings; or else all of them."""
+    shown = {k: v for k, v in heads.items() if k in frame} if heads else {k: k for k in frame}
+    columns = [[cell_text(value, name) for value in frame[name]] for name in shown]
+    is_text = [not pd.api.types.is_numeric_dtype(frame[name]) for name in shown]
+    return Listing(caption, list(shown.values()), [*map(list, zip(*columns, strict=True))], is_text)
+
+
+@contextmanager
+def drawing(
+    picture: Picture, height: float, widths: Sequence[float], *, margins: bool = False
+) -> Iterator[Any]:
+    """Yield a row of axes, and store what is drawn on them in `picture`.
+
+    Fixed `margins` halve the time to draw, where the labels are known to fit.
+    """
+    with rc_context(_STYLE):
+        figure = Figure(figsize=(11, height), layout=None if margins else "constrained")
+        if margins:
+            figure.subplots_adjust(0.01, 0.16, 0.99, 0.96, wspace=0.25)
+        yield figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    picture.png = base64.b64encode(buffer.getvalue()).decode()
+
+
+def log_axis(axes: Any, which: str) -> None:
+    """Logarithmic, with plain numbers: the style turns off mathematical text."""
+    for name in which:
+        getattr(axes, f"set_{name}scale")("log")
+        axis = getattr(axes, f"{name}axis")
+        decades = abs(math.log10(axis.get_view_interval()[1] / axis.get_view_interval()[0]))
+        steps = LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,))
+        axis.set_major_locator(MaxNLocator(5) if decades < 0.7 else steps)
+        axis.set_major_formatter("{x:,.7g}")
+        axis.set_minor_formatter(NullFormatter())
+
+
+def intervals(axes: Any, names: Sequence[str], middle: Any, lower: Any, upper: Any) -> None:
+    """A row for each name, with its estimate and interval, about a line at zero."""
+    axes.hlines(range(len(names)), lower, upper, color=COLOURS[0])
+    axes.plot(middle, range(len(names)), "o", color=COLOURS[0])
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set_yticks(range(len(names)), [name[:60] for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def render(
+    title: str,
+    sections: Sequence[Section],
+    warnings: Sequence[str],
+    earlier_warnings: Sequence[str],
+    *,
+    synthetic: bool,
+) -> str:
+    environment = Environment(loader=PackageLoader("railrisk.report", "."), autoescape=True)
+    script = resources.files(__package__).joinpath("sort.js").read_text(encoding="utf-8")
+    # The page's policy lets only the script with this hash run.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return environment.get_template("page.html").render(
+        script=script,
+        digest=digest,
+        title=title,
+        sections=sections,
+        warnings=warnings,
+        earlier_warnings=earlier_warnings,
+        synthetic=synthetic,
+        version=__version__,
+    )

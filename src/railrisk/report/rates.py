@@ -1,0 +1,109 @@
+"""Posterior crack rates."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from railrisk.abc import Sampler, exact_density, highest_rates, histories, sample_rate
+from railrisk.cases import Case
+from railrisk.records import in_order
+from railrisk.report.page import COLOURS, GREY, Picture, Section, drawing, listing, log_axis
+
+_MOST_POINTS = 10_000
+_HEADS = {
+    "segment": "Segment",
+    "service_failures": "Breaks",
+    "rate_mean": "Mean rate",
+    "rate_lower": "5%",
+    "rate_upper": "95%",
+    "accepted": "Accepted",
+    "simulations": "Simulated",
+    "flag": "Flag",
+}
+
+
+def pooled_section(rates: pd.DataFrame) -> Section:
+    picture = Picture(
+        "Left: each segment's rate before and after its own record is read. Right: the mean of "
+        "its accepted draws against that of the exact posterior."
+    )
+    shown = rates.iloc[:: len(rates) // _MOST_POINTS + 1]
+    with drawing(picture, 3.6, (1, 1)) as (update, check):
+        for breaks, colour in enumerate(COLOURS[:4]):
+            own = shown[shown["service_failures"].clip(upper=3) == breaks]
+            label = ("No break", "1 break", "2 breaks", "3 or more")[breaks]
+            update.scatter(
+                own["prior_mean"], own["rate_mean"], 6, colour, label=label, linewidths=0
+            )
+        check.scatter(shown["exact_mean"], shown["rate_mean"], 6, COLOURS[0], linewidths=0)
+        for axes, label in ((update, "Prior mean, from the regression"), (check, "Exact mean")):
+            axes.set(xlabel=label, ylabel="Cracks per mile-year, by ABC")
+            log_axis(axes, "xy")
+            ends = axes.get_xlim()
+            axes.plot(ends, ends, color=GREY, linewidth=0.8, scalex=False, scaley=False)
+        update.legend(markerscale=2.5, loc="upper left", bbox_to_anchor=(1, 1))
+    return Section(
+        "Crack rates by ABC",
+        [
+            f"For each of {len(rates):,} segments, rates were drawn from a gamma prior, run "
+            "through the crack-growth table, and kept if the simulated breaks matched the record. "
+            "A log-linear regression gave that prior, and was refitted to the kept draws until it "
+            f"settled. The last round kept {rates['accepted'].sum():,} of "
+            f"{rates['simulations'].sum():,} draws. The rates imply "
+            f"{rates['rate_mean'] @ rates['exposure_mi_yr']:,.0f} breaks, and "
+            f"{rates['service_failures'].sum():,} were recorded. They count only the cracks that "
+            "go on to break, and not those that a test removes.",
+            picture,
+            listing(
+                "The highest rates, in cracks per mile-year.", highest_rates(rates, 10), _HEADS
+            ),
+        ],
+    )
+
+
+def flat_section(
+    segments: pd.DataFrame,
+    rates: pd.DataFrame,
+    sampler: Sampler,
+    seed: int,
+    table: pd.DataFrame | None,
+    case: Case | None,
+) -> Section:
+    picture = Picture(
+        "Left: accepted draws (bars) and the exact posterior at tolerance 0 (lines) for segments "
+        "with few and many breaks. Right: the posterior means of all segments."
+    )
+    by_count = rates[rates["accepted"] > 1].drop_duplicates("service_failures")
+    names = by_count.sort_values("service_failures")["segment"].tolist()
+    chosen = names and {names[0], names[len(names) // 4], names[len(names) * 3 // 4]}
+    shown = in_order(segments[segments["segment"].isin(chosen)])
+    records = histories(shown, table, case, sampler, 1) if names else []
+    ended = "found or broke" if sampler.simulator == "race" else "broke"
+    with drawing(picture, 3.5, (1.3, 1)) as (examples, everyone):
+        for record, colour in zip(sorted(records, key=lambda r: r.count), COLOURS, strict=False):
+            draws = sample_rate(record, sampler, seed).values
+            label = f"{record.segment[:24]}: {record.count} {ended}"
+            examples.hist(draws, 16, density=True, color=colour, alpha=0.35, label=f" {label}")
+            grid = np.linspace(1e-9, min(1.3 * draws.max(), sampler.prior_max), 400)
+            examples.plot(grid, exact_density(grid, record.count, record.exposure), color=colour)
+        examples.set(xlabel="Cracks per mile-year", ylabel="Density")
+        if records:
+            examples.legend()
+        everyone.hist(rates["rate_mean"].dropna(), 50, color=COLOURS[0])
+        everyone.set(xlabel="Posterior mean, cracks per mile-year", ylabel="Segments")
+    return Section(
+        "Crack rates under the published flat prior",
+        [
+            f"For each of {len(rates):,} segments, rates were drawn from a flat prior of 0 to "
+            f"{sampler.prior_max:g} cracks per mile-year, and kept if the simulated count matched "
+            f"the record. {rates['simulations'].sum():,} simulations gave "
+            f"{rates['accepted'].sum():,} accepted draws. Segments flagged: "
+            f"{(rates['flag'] != '').sum():,}. With few breaks, the prior keeps a mean well above "
+            "the observed rate. The pooled prior (infer --prior pooled, or --model abc) does not.",
+            picture,
+            listing(
+                "The highest rates, in cracks per mile-year.", highest_rates(rates, 10), _HEADS
+            ),
+        ],
+    )

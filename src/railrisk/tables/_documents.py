@@ -1,0 +1,107 @@
+"""TOML and JSON files, checked by pydantic, with complaints in plain words."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, ClassVar, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from railrisk.common.errors import InputError, suggestion
+from railrisk.common.files import replacing
+from railrisk.tables._text import decode, read_bytes
+
+_MAX_BYTES = 1_000_000
+
+
+class Checked(BaseModel):
+    """Frozen settings that refuse unknown keys, and numbers that are not finite."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def checked(cls, values: Any, source: str, text: str = "") -> Self:
+        """Validate `values`. `text` is the file that they came from, to find line numbers in."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            first = error.errors()[0]
+        keys = [key for key in first["loc"] if isinstance(key, str)]
+        cause = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "extra_forbidden":
+            cause = f"unknown key. {cls._nearest_key(keys)}"
+        elif first["type"] == "missing":
+            cause = "this key is missing."
+        else:
+            shown = "" if isinstance(first["input"], dict) else f", not {first['input']!r:.60}"
+            cause = f"{cause[0].lower()}{cause[1:]}{shown}."
+        key = f", key '{'.'.join(keys)}'" if keys else ""
+        raise InputError(f"{source}{_line_of(keys, text)}{key}: {cause}")
+
+    @classmethod
+    def _nearest_key(cls, keys: list[str]) -> str:
+        sections = {
+            name: kind.model_fields
+            for name, field in cls.model_fields.items()
+            for kind in (field.annotation, *get_args(field.annotation))
+            if isinstance(kind, type) and issubclass(kind, BaseModel)
+        }
+        homes = [name for name, fields in sections.items() if keys[-1] in fields]
+        if homes:
+            return f"It belongs under [{homes[0]}]."
+        return suggestion(keys[-1], sections.get(keys[0], {}) if keys[1:] else cls.model_fields)
+
+
+class Stored(Checked):
+    """A JSON file of ours. The defaults of these two keys name its kind and its latest version."""
+
+    FILE: ClassVar[str]  # how messages name it
+    format: str
+    format_version: int
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        with replacing(Path(path)) as scratch:
+            scratch.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        kind, latest = (cls.model_fields[key].default for key in ("format", "format_version"))
+        wanted = f"{path}: not a {cls.FILE}"
+        text = decode(read_bytes(Path(path)), str(path), quiet=True)
+        try:
+            values = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{wanted} ({error}).") from None
+        if not isinstance(values, dict) or values.get("format") != kind:
+            raise InputError(f"{wanted}.")
+        if values.get("format_version") not in range(1, latest + 1):
+            raise InputError(
+                f"{path}: this release reads formats up to {latest}, and the file has "
+                f"{values.get('format_version')!r:.20}. Upgrade railrisk."
+            )
+        # So far, each version only adds keys to the one before.
+        return cls.checked(values | {"format_version": latest}, str(path))
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+    """A TOML file's values, and its text."""
+    text = decode(read_bytes(path, _MAX_BYTES), str(path), quiet=True).replace("\u00a0", " ")
+    try:
+        return tomllib.loads(text), text
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "Text needs straight double quotes, and numbers a decimal point."
+        raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+
+
+def _line_of(keys: list[str], text: str) -> str:
+    position = None
+    for key in keys:
+        found = re.compile(rf"(?m)^[^#\n]*?\b{re.escape(key)}\b").search(text, position or 0)
+        if found is None:
+            return ""
+        position = found.start()
+    return "" if position is None else f", line {text.count(chr(10), 0, position) + 1}"

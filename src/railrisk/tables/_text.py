@@ -1,0 +1,73 @@
+"""From a file's bytes to its text, however it was saved."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+
+from railrisk.common.errors import InputError, warn
+
+MAX_FILE_BYTES = 2_000_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        with path.open("rb") as file:
+            too_large = path.stat().st_size > limit
+            data = b"" if too_large else file.read(-1 if path.is_file() else limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
+    if too_large or len(data) > limit:
+        raise InputError(f"{path}: the file is over the limit of {limit / 1e6:g} MB.")
+    return data
+
+
+def decode(data: bytes, source: str, encoding: str | None = None, *, quiet: bool = False) -> str:
+    """Text with plain newlines. Unless `quiet`, a guessed code page is announced."""
+    chosen = encoding or _unicode_form(data)
+    if chosen is None:
+        chosen = _guess_code_page(data)
+        if not quiet:
+            warn(f"{source} is not Unicode; read as {chosen}. If names look wrong, set --encoding.")
+    try:
+        text = data.decode(chosen)
+    except LookupError:
+        raise InputError(f"Unknown encoding '{chosen}'. Try utf-8, utf-16 or cp1252.") from None
+    except UnicodeError as error:
+        row = data[: getattr(error, "start", 0)].count(b"\n") + 1
+        raise InputError(f"{source}, row {row}: not {chosen} text. Set --encoding.") from None
+    if "\0" in text:
+        raise InputError(f"{source}: not a text file, a workbook or a Parquet file.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_form(data: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    start = data[:4000]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _guess_code_page(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    telling = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])
+    matches = from_bytes(telling)
+    # A few accented names fit many code pages, and Western Windows is then the likeliest.
+    if any("cp1252" in match.could_be_from_charset for match in matches):
+        return "cp1252"
+    best = matches.best()
+    return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"

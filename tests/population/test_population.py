@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import railrisk
+from railrisk import InputError
+from railrisk.abc import Sampler, simulate_race
+from railrisk.fatigue._curves import BELOW_NEUTRAL_C, curve_of, grown_curve
+from railrisk.population._conditions import Conditions
+from railrisk.population._steady_state import PhysicalFactors, SteadyState
+from railrisk.records import Case, read_case
+from tests.oracles import raced_by_the_day, segment_rows
+
+CURVE = curve_of(Case(), 1)
+FACTORS = {"growth_factor": 0.6, "growth_scatter": 0.5, "hidden_share": 0.03}
+
+
+def race(mgt, tests, mean_c=10, curve=CURVE, **settings):
+    arrays = np.broadcast_arrays(*np.atleast_1d(mgt, tests, mean_c, 35.0, 132.0))
+    return SteadyState({"60E1": curve}, read_case({"race": settings}).race, Conditions(*arrays))
+
+
+def test_the_shipped_curve_is_what_grow_finds():
+    life = railrisk.grow({"service": {"temperature_c": -5}})
+    assert sum(CURVE.step_mgt[list(BELOW_NEUTRAL_C).index(40)]) == pytest.approx(
+        life.life_mgt, rel=0.03
+    )
+    fresh = grown_curve(Case(), 1)
+    assert np.array(fresh.step_mgt) == pytest.approx(np.array(CURVE.step_mgt), rel=1e-3)
+    assert fresh.critical_pct == pytest.approx(CURVE.critical_pct, rel=1e-3)
+
+
+@pytest.mark.parametrize("tests", [0.7, 2, 5.3])
+def test_with_sure_detection_a_crack_breaks_if_no_test_falls_in_its_life(tests):
+    sure = {
+        "seasonal_swing_c": 0,
+        "cold_snap_c": 0,
+        "cold_snap_spread_c": 0,
+        "found_from_pct": 0,
+        "found_scale_pct": 0.1,
+    }
+    speeds = np.exp(0.3 * np.random.default_rng(0).standard_normal(200_000))
+    lives = sum(CURVE.step_mgt[list(BELOW_NEUTRAL_C).index(25)]) / (130 * speeds)
+    expected = 0.1 + 0.9 * np.maximum(1 - tests * lives, 0).mean()
+    assert race(130, tests, **sure).shares(PhysicalFactors(1, 0.3, 0.1))[0, 1] == pytest.approx(
+        expected, rel=0.02
+    )
+
+
+@pytest.mark.parametrize(("mgt", "tests", "mean_c"), [(17, 1.3, 11), (62, 4, 3.7), (19, 0.5, 14)])
+def test_the_likelihood_and_the_simulator_match_cracks_stepped_by_the_day(mgt, tests, mean_c):
+    rng = np.random.default_rng(1)
+    speeds = 0.6 * np.exp(0.5 * rng.standard_normal(30_000))
+    sizes, months = raced_by_the_day(CURVE, mgt, tests, mean_c, speeds, 0.03, rng)
+    stepped = np.bincount(months, minlength=13) / len(speeds)
+    exact = race(mgt, tests, mean_c)
+    shares = exact.shares(PhysicalFactors(**FACTORS), monthly=True)[0]
+    assert shares[1:].sum() == pytest.approx(stepped[1:].sum(), rel=0.05)
+    assert shares == pytest.approx(stepped, abs=0.007)
+    levels = exact.sizes_found(PhysicalFactors(**FACTORS), np.ones(1), np.array([10, 15, 25, 100]))
+    assert levels == pytest.approx(
+        [(sizes[months == 0] <= s).mean() for s in (10, 15, 25, 100)], abs=0.015
+    )
+
+    counts = simulate_race(
+        [10] * 8000, [mgt] * 2, tests=tests, temperature_c=mean_c, case={"race": FACTORS}
+    )
+    simulated = np.append(counts.found.sum(), counts.broken.sum(axis=(0, 1)))
+    assert simulated.sum() == pytest.approx(160_000, rel=0.01)
+    simulated = simulated / simulated.sum()
+    assert simulated[1:].sum() == pytest.approx(shares[1:].sum(), rel=0.03)
+    assert simulated == pytest.approx(shares, abs=0.006)
+
+
+@given(st.floats(3, 100), st.sampled_from([1, 2, 4]), st.floats(0.1, 2), st.floats(0.2, 1.5))
+def test_traffic_and_cold_add_breaks_and_tests_prevent_them(mgt, tests, growth, scatter):
+    cases = race([mgt, 1.5 * mgt, mgt, mgt], [tests, tests, tests, 2 * tests], [10, 10, 0, 10])
+    usual, busier, colder, tested = cases.shares(PhysicalFactors(growth, scatter, 0.02))[:, 1]
+    assert 0.02 - 1e-9 <= tested <= usual + 1e-6 <= min(busier, colder) + 2e-6 <= 1
+
+
+def test_the_simulator_carries_cracks_through_a_year_without_tests():
+    counts = simulate_race([20] * 1000, [20] * 4, tests=[4, 0, 4, 4], case={"race": FACTORS})
+    found, broken = (part.sum(axis=(0, 2)) / 20_000 for part in (counts.found, counts.broken))
+    assert found[1] == 0
+    assert found[2] > 1.3 * found[0]
+    assert min(broken[1:3]) > 2 * broken[0]
+    assert (found + broken).sum() == pytest.approx(4, rel=0.03)
+
+
+def test_rejection_on_the_race_simulator_finds_the_likelihoods_posterior():
+    rows = segment_rows("a", [30, 32, 28], [1, 0, 2], 1.5).assign(
+        detected_defects=[4, np.nan, 6], tests=2
+    )
+    rate = railrisk.infer(
+        rows, case={"race": FACTORS}, sampler=Sampler(simulator="race", draws=500)
+    ).iloc[0]
+    # Finds are counted in two of the three years, and breaks in all.
+    unwatched = race(32, 2).shares(PhysicalFactors(**FACTORS))[0, 0]
+    assert rate.exposure_mi_yr == pytest.approx(1.5 * (3 - unwatched), rel=1e-3)
+    assert rate.rate_mean == pytest.approx(14 / rate.exposure_mi_yr, rel=0.04)
+    with pytest.raises(InputError, match="infer alone"):
+        railrisk.fit(rows, model="two-stage", sampler=Sampler(simulator="race"))
