@@ -33,7 +33,7 @@ def read_intervals(
     may leave gaps, but may not overlap. A row's defects came anywhere in it, or else at its
     `mgt_to` if its column `exact_tonnage` is 1. The option of that name fills the column's blanks.
     """
-    if isinstance(source, CheckedRows):
+    if isinstance(source, CheckedRows) and not exact_tonnage:
         return source.rows
     reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
     table = read_table(source, _KNOWN, what="interval table", text_columns=_TEXT, **reading)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-
-import pandas as pd
 
 from railrisk.common.errors import InputError
 from railrisk.tables._reader import Block, Source
@@ -19,7 +18,7 @@ _PACKED = (b"PK", b"\xd0\xcf", b"PAR1")
 
 def in_blocks(source: Source, read: Callable[..., Table]) -> Iterator[Table]:
     """`read` is `read_table` with its options set. Workbooks, Parquet and UTF-16 come whole."""
-    if isinstance(source, pd.DataFrame) or not _is_long_text(Path(source)):
+    if not isinstance(source, str | os.PathLike) or not _is_long_text(Path(source)):
         yield read(source)
         return
     head, passed = b"", 0

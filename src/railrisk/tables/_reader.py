@@ -6,6 +6,7 @@ import itertools
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -19,7 +20,8 @@ from railrisk.tables._text import read_bytes
 _ROWS_SEARCHED = 100
 
 
-class CheckedRows(NamedTuple):
+@dataclass(frozen=True)
+class CheckedRows:
     """A table that its reader has just returned, so that the next function need not check it again.
 
     A bare DataFrame is always checked, since its owner may have changed it.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -40,10 +41,10 @@ def read_weather(loader: Loader, sources: Sources, units: Sequence[str]) -> pd.D
 
 def _read_one(loader: Loader, source: Source, unit: str | None) -> pd.DataFrame:
     name, ledger = (
-        "the weather table" if isinstance(source, pd.DataFrame) else str(source),
+        "the weather table" if not isinstance(source, str | os.PathLike) else str(source),
         loader.ledger,
     )
-    data = b"" if isinstance(source, pd.DataFrame) else read_bytes(Path(source))
+    data = b"" if not isinstance(source, str | os.PathLike) else read_bytes(Path(source))
     if _DLY_START.match(
         data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n").decode("latin-1")
     ):
