@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from contextlib import nullcontext
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from railrisk.abc import Sampler, flat_rates, require_published_simulator
+from railrisk.abc import Sampler, require_published_simulator
 from railrisk.cases import Case, CaseSource, read_case
-from railrisk.common.errors import MesherUnavailableError, prefixed_warnings, warn
+from railrisk.common.errors import (
+    MesherUnavailableError,
+    Note,
+    relabelled_warnings,
+    require_choice,
+    warn,
+)
 from railrisk.fatigue import computed_table, read_growth_table
 from railrisk.joint import Mechanics
 from railrisk.records import (
@@ -22,20 +29,23 @@ from railrisk.records import (
 from railrisk.regression import (
     DEFAULT_FOLDS,
     DEFAULT_MODEL,
+    FOR_COMPARISON,
+    MODELS,
     FitInputs,
+    Fitted,
     Model,
+    Prediction,
     Validation,
     compare,
-    fit_ordered,
+    diagnosed,
+    fit_rows,
     future_fold,
-    predict,
-    require_model,
+    prediction_of,
     segment_folds,
     training_rows,
-    warn_of_fit,
 )
 from railrisk.stats import Covariates, choose_terms
-from railrisk.tables import Source
+from railrisk.tables import CheckedRows, Source
 
 if TYPE_CHECKING:
     import meshio
@@ -58,6 +68,9 @@ class Results:
     holdout: Validation | None
     pooled_rates: pd.DataFrame | None = None
     next_year: pd.DataFrame | None = None
+    # What the tables came from, so that the command line need not compute it again.
+    _fitted: Fitted | None = field(default=None, repr=False)
+    _ahead: Prediction | None = field(default=None, repr=False)
 
 
 def run(
@@ -81,7 +94,7 @@ def run(
     Next year's traffic is the last year's, up by `growth_pct`.
     """
     # All that can be refused cheaply is refused before the finite elements start.
-    require_model(model)
+    require_choice("model", model, MODELS)
     require_published_simulator(sampler)
     rows, settings = recorded_segments(segments), read_case(case)
     ordered = in_order(rows)
@@ -93,15 +106,15 @@ def run(
         kept for split in (fold, future) if split is not None for kept in training_rows(split)
     ]
     terms = choose_terms(ordered, covariates, fitted_rows)
-    known_columns(ordered)
+    known_columns(ordered)  # refuses a bad cell in any of the joint model's columns
     require_growth(growth_pct)
-    growth, intensities, field = read_growth_table(table), None, None
+    growth, intensities, stress_field = read_growth_table(table), None, None
 
     if table is None or case is not None:
         from railrisk.fem import sif_and_field
 
         try:
-            intensities, field = sif_and_field(settings, "standard")
+            intensities, stress_field = sif_and_field(settings, "standard")
             if table is None:
                 growth = read_growth_table(computed_table(settings, "standard", jobs))
         except MesherUnavailableError as error:
@@ -109,42 +122,42 @@ def run(
                 raise
             stored = "stored finite-element" if table is None else "given"
             warn(f"No crack was solved, and the {stored} growth table is used. {error}")
-            intensities = field = None
+            intensities = stress_field = None
 
-    sampler = sampler or Sampler()
+    sampler, mechanics = sampler or Sampler(), _mechanics(settings, ordered, jobs)
     given = FitInputs(
-        terms=terms,
-        growth=growth,
-        rates=flat_rates(ordered, growth, sampler, seed=seed, jobs=jobs),
-        mechanics=_mechanics(settings, ordered, jobs),
-        sampler=sampler,
-        seed=seed,
-        jobs=jobs,
+        terms=terms, growth=growth, sampler=sampler, seed=seed, jobs=jobs, mechanics=mechanics
     )
+    with nullcontext() if model == "two-stage" else relabelled_warnings(FOR_COMPARISON, Note):
+        given = given.with_flat_rates(ordered)
     chain = given.pooled(ordered)
-    fitted = fit_ordered(model, ordered, given, chain)
-    warn_of_fit(fitted, ordered)
+    fitted = diagnosed(fit_rows(model, rows, given, chain))
     holdout = ahead = None
     if future is not None:
-        with prefixed_warnings(f"Before {holdout_from}: "):
-            earlier = flat_rates(ordered[future == 0], growth, sampler, seed=seed, jobs=jobs)
-        holdout = compare(ordered, future, replace(given, rates=earlier))
+        with relabelled_warnings(f"{FOR_COMPARISON}before {holdout_from}, ", Note):
+            earlier = given.with_flat_rates(ordered[future == 0])
+        holdout = compare(ordered, future, earlier)
+    prediction = fitted.prediction
     if has_every_season(rows):
-        ahead = predict(fitted, rows, next_year=True, growth_pct=growth_pct)
+        ahead = prediction_of(
+            prediction.model, CheckedRows(rows), next_year=True, growth_pct=growth_pct
+        )
     else:
         warn("The table lacks some months of the year, so there is no forecast for next year.")
     return Results(
         segments=rows,
         sif=intensities,
-        stress_field=field,
+        stress_field=stress_field,
         table=growth,
         rates=chain.rates() if model == "abc" else given.rates,
         pooled_rates=chain.rates(),
-        model=fitted,
-        predictions=predict(fitted, rows).reset_index(drop=True),
-        next_year=ahead,
+        model=prediction.model,
+        predictions=prediction.table,
+        next_year=ahead and ahead.table,
         validation=compare(ordered, fold, given),
         holdout=holdout,
+        _fitted=fitted,
+        _ahead=ahead,
     )
 
 
@@ -154,6 +167,5 @@ def _mechanics(case: Case, ordered: pd.DataFrame, jobs: int | None) -> Mechanics
     except MesherUnavailableError as error:
         warn(f"The joint model grows its cracks in new rail, and not in the case's own. {error}")
         usual = Case()
-        return Mechanics.of(
-            case.model_copy(update={"rail": usual.rail, "grow": usual.grow}), ordered, jobs
-        )
+        new_rail = case.model_copy(update={"rail": usual.rail, "grow": usual.grow})
+        return Mechanics.of(new_rail, ordered, jobs)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from railrisk import geometry, wear
 from railrisk._chain import Results, run
-from railrisk.common.errors import prefixed_warnings
+from railrisk.common.errors import relabelled_warnings
 from railrisk.geometry import Fit, Outlook
 from railrisk.planning import OWN_WARNING, Plan, plan
 from railrisk.records import Joined, segments
@@ -48,13 +48,13 @@ def demo(*, miles: int = 600, seed: int = 0, jobs: int | None = None) -> Demo:
     chain = run(
         joined.segments, covariates="log(mgt),log(rail_age_yr),grinding", seed=seed, jobs=jobs
     )
-    with prefixed_warnings("Weibull: "):
+    with relabelled_warnings("Weibull: "):
         defects = weibull(joined.intervals, covariates="grinding_mm_yr", seed=seed, jobs=jobs)
-    with prefixed_warnings("Grinding: "):
+    with relabelled_warnings("Grinding: "):
         ground = grinding(joined.intervals, seed=seed, jobs=jobs)
-    with prefixed_warnings("Wear: "):
+    with relabelled_warnings("Wear: "):
         worn = wear.forecast(raw["wear"], track=raw["wear_track"], seed=seed, jobs=jobs)
-    with prefixed_warnings("Geometry: "):
+    with relabelled_warnings("Geometry: "):
         fitted = geometry.fit(raw["tags"], runs=raw["runs"], tonnage=raw["tonnage"])
         tags = geometry.predict(fitted.model, raw["open_tags"])
     assert chain.next_year is not None
@@ -67,7 +67,7 @@ def demo(*, miles: int = 600, seed: int = 0, jobs: int | None = None) -> Demo:
         "lives": worn.lives,
         "work_list": tags.work_list,
     }
-    with prefixed_warnings(OWN_WARNING):
+    with relabelled_warnings(OWN_WARNING):
         planned = plan(tables, budget=_BUDGET_A_MILE * miles, seed=seed)
     return Demo(
         **vars(chain),

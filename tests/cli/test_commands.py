@@ -9,7 +9,7 @@ import sys
 import pandas as pd
 import pytest
 
-from railrisk.cli import _job
+from railrisk.cli import _running
 from railrisk.records import read_segments
 from tests.oracles import count_table
 
@@ -103,7 +103,7 @@ def test_a_failure_while_writing_leaves_results_whole(command, tmp_path, monkeyp
 
     command("table", "--published", "--out", tmp_path)
     before = contents(tmp_path)
-    monkeypatch.setattr(_job, "write_json", disk_full)
+    monkeypatch.setattr(_running, "write_json", disk_full)
     assert command("table", "--published", "--paris-m", 3, "--out", tmp_path)[0] == 1
     assert contents(tmp_path) == before
 

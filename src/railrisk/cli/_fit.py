@@ -1,39 +1,45 @@
-from pathlib import Path
+from typing import TYPE_CHECKING
 
-import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
+
+if TYPE_CHECKING:
+    from railrisk.regression import Fitted
 
 
-def fit(
-    segments: o.Segments,
-    model: o.ModelName = "joint",
-    covariates: o.Covariates = None,
-    case: o.CaseOption = None,
-    table: o.GrowthTable = None,
-    out: o.Out = Path("results/fit"),
-    no_report: o.NoReport = False,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    prior_max: o.PriorMax = None,
-    tolerance: o.Tolerance = None,
-    quantile: o.Quantile = None,
-    draws: o.Draws = None,
-    budget: o.Budget = None,
-    simulator: o.Simulator = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
-) -> None:
-    """Fit a model of failures per mile, and save it as model.json."""
-    options = dict(locals())
-    from railrisk.cli import _outputs
-    from railrisk.cli._job import job
+@command("fit", "A model of {segments.name}", "model", *o.FITTING)
+def fit(job: Job, segments: o.Segments) -> None:
+    """Fit a model of breaks per mile, and save it as model.json."""
+    from railrisk.regression import fit_table
 
-    with job("fit", options, f"A model of {segments.name}") as work:
-        rows = work.segments(segments, fitted=True)
-        fitted = railrisk.fit(rows, model=model, **work.fitting())
-        work.show(f"Coefficients of ln({fitted.rate_of} per mile-year)", fitted.coefficients)
-        _outputs.model(work, fitted, rows)
-        if fitted.factors is not None:
-            work.show(fitted.factors[["factor", "estimate", "lower", "upper", "status"]][:4])
+    fitted = fit_table(job.segments(segments, to_fit=True), job.options["model"], **job.fitting())
+    model = fitted.prediction.model
+    job.show(f"Coefficients of ln({model.rate_of} per mile-year)", model.coefficients)
+    add_model(job, fitted)
+    if model.factors is not None:
+        job.show(model.factors[["factor", "estimate", "lower", "upper", "status"]][:4])
+
+
+def add_model(job: Job, fitted: "Fitted") -> None:
+    from railrisk.joint import assumed_columns, checks_of
+    from railrisk.regression import with_net_effects
+
+    (prediction, effects), model = fitted, fitted.prediction.model
+    job.files["model.json"] = model.save
+    job.save(coefficients=with_net_effects(model, effects, prediction.rows), effects=effects)
+    bulky = {"terms", "growth_table", "joint", "pooled", "covariance"}
+    job.results |= model.model_dump(exclude={"format", "format_version", *bulky})
+    job.results |= {"coefficients": model.coefficients, "effects": effects}
+    if len(effects):
+        shown = effects.drop(columns="note").round(dict.fromkeys(effects.filter(like="_pct"), 0))
+        job.show("Net change in breaks from a low value to a high one, with 90% bounds", shown)
+    if job.wants_page:
+        job.sections.append(report.models.coefficients_section(model, effects))
+    if forecast := prediction.forecast:
+        checks = checks_of(forecast)
+        job.save(factors=model.factors, checks=checks)
+        job.results |= {"factors": model.factors, "assumptions": assumed_columns(forecast.joint)}
+        if job.wants_page:
+            job.sections.append(report.joint.race_section(forecast, checks))

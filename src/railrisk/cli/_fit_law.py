@@ -4,40 +4,35 @@ from typing import Annotated
 from typer import Argument, Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
 
 
+@command("fit-law", "A growth law from {data.name}", *o.READING)
 def fit_law(
+    job: Job,
     data: Annotated[Path, Argument(help="Readings of specimen, crack_mm and cycles.")],
-    stress_range_mpa: Annotated[float | None, Option(help="On a centre-cracked plate.")] = None,
-    plate_width_mm: Annotated[float | None, Option(help="Its width; infinite if unset.")] = None,
-    out: o.Out = Path("results/fit-law"),
-    no_report: o.NoReport = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
+    stress_range_mpa: Annotated[
+        float | None, Option(help="Stress range on a centre-cracked plate.")
+    ] = None,
+    plate_width_mm: Annotated[
+        float | None, Option(help="The plate's width; infinite if unset.")
+    ] = None,
 ) -> None:
     """Fit Paris' law and its scatter to measured crack lengths."""
-    options = dict(locals())
     import pandas as pd
 
-    from railrisk.cli._job import job
-
-    with job("fit-law", options, f"A growth law from {data.name}") as work:
-        law = railrisk.fit_law(
-            data, stress_range_mpa=stress_range_mpa, plate_width_mm=plate_width_mm, **work.reading()
-        )
-        keys = {key: getattr(law, key) for key in ("paris_c_mm_per_cycle", "paris_m", "scatter")}
-        lines = [f"{key} = {value:.6g}\n" for key, value in keys.items() if pd.notna(value)]
-        text = 'format_version = 1\n\n[fatigue]\nlaw = "paris"\n' + "".join(lines)
-        work.files["law.toml"] = lambda path: path.write_text(text, encoding="utf-8")
-        work.save("specimens.csv", law.specimens)
-        work.save("steps.csv", law.steps)
-        work.inputs.append(data)
-        work.results |= keys | {"paris_m_std_error": law.paris_m_std_error}
-        summary = pd.DataFrame([work.results])
-        work.show(summary)
-        if work.wants_page:
-            from railrisk.report.service import law_section
-
-            work.sections.append(law_section(law, summary))
+    law = railrisk.fit_law(**job.all_given())
+    keys = {key: getattr(law, key) for key in ("paris_c_mm_per_cycle", "paris_m", "scatter")}
+    lines = [f"{key} = {value:.6g}\n" for key, value in keys.items() if pd.notna(value)]
+    text = 'format_version = 1\n\n[fatigue]\nlaw = "paris"\n' + "".join(lines)
+    job.files["law.toml"] = lambda path: path.write_text(text, encoding="utf-8")
+    job.save_from(law, "specimens", "steps")
+    job.inputs.append(data)
+    job.results |= keys | {"paris_m_std_error": law.paris_m_std_error}
+    summary = pd.DataFrame([job.results])
+    job.show(summary)
+    if job.wants_page:
+        job.sections.append(report.service.law_section(law, summary))

@@ -1,16 +1,27 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Context, Option
+from typer import Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from railrisk.renewal import Grinding
 
 
+_TITLE = "Grinding and replacement in {intervals.name}"
+
+
+@command("grinding", _TITLE, "covariates", "seed", *o.CORES, *o.READING)
 def grinding(
-    context: Context,
+    job: Job,
     intervals: o.Intervals,
-    covariates: o.Covariates = None,
     cost_ratio: Annotated[float, Option(help="Cost of replacing a mile, in repairs.")] = 20.0,
     block: Annotated[
         list[str] | None, Option(help="A section replaced with the others (all).")
@@ -18,38 +29,25 @@ def grinding(
     form: Annotated[
         str, Option(help="Report plain, covariates, hierarchical or mixture.")
     ] = "mixture",
-    priors: Annotated[str, Option(metavar="scaled|published", help="Which priors.")] = "scaled",
+    priors: Annotated[
+        str, Option(metavar="scaled|published", help="Scaled to the data, or as published.")
+    ] = "scaled",
     chains: Annotated[int, Option(help="Markov chains for each form.")] = 4,
     predict: Annotated[Path | None, Option(help="Intervals of known or new sections.")] = None,
-    out: o.Out = Path("results/grinding"),
-    no_report: o.NoReport = False,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Estimate what grinding does to defects, and when to replace rail."""
-    options = dict(locals())
-    del options["context"]
-    from railrisk.cli import _renewal_outputs
-    from railrisk.cli._job import job
+    future = predict and job.intervals(predict, counts=False)
+    table = job.intervals(intervals)
+    result = railrisk.grinding(table, **job.all_given(but=("intervals", "predict", *o.READING)))
+    job.save(predictions=future and result.predict(future))
+    add_grinding(job, table.rows, result)
 
-    with job("grinding", options, f"Grinding and replacement in {intervals.name}") as work:
-        future = predict and work.intervals(predict, counts=False)
-        rows = work.intervals(intervals)
-        settings = work.given(
-            "covariates",
-            "block",
-            "form",
-            "priors",
-            "chains",
-            "seed",
-            "jobs",
-            *o.typed(context, "cost_ratio"),
-        )
-        found = railrisk.grinding(rows, **settings)
-        if future is not None:
-            work.save("predictions.csv", found.predict(future))
-        _renewal_outputs.grinding(work, rows, found)
+
+def add_grinding(job: Job, rows: "pd.DataFrame", result: "Grinding") -> None:
+    job.save_from(result, "coefficients", "models", "replacement", "groups", "sections")
+    job.results |= {"coefficients": result.coefficients, "models": result.models}
+    job.show(result.models[["model", "dic", "p_d", "cv_deviance"]], result.coefficients.iloc[:, :6])
+    job.show(result.replacement.iloc[::4, :5])
+    if job.wants_page:
+        cost_ratio = job.options.get("cost_ratio", 20.0)
+        job.sections += report.grinding.grinding_sections(rows, result, cost_ratio)

@@ -1,7 +1,8 @@
-from pathlib import Path
-
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
 
 _FIGURES = (
     *("end", "life_mgt", "life_lower_mgt", "life_upper_mgt"),
@@ -9,29 +10,20 @@ _FIGURES = (
 )
 
 
+@command("grow", "Crack growth in service", "accuracy", *o.CORES)
 def grow(
+    job: Job,
     case: o.CaseFile = None,
-    accuracy: o.Accuracy = "standard",
-    out: o.Out = Path("results/grow"),
-    no_report: o.NoReport = False,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
 ) -> None:
     """Grow a crack under service conditions until the rail breaks."""
-    options = dict(locals())
-    from railrisk.cli._job import job
     from railrisk.fatigue import growth_assumptions, life_summary
 
-    with job("grow", options, "Crack growth in service") as work:
-        settings = work.case(case)
-        life = railrisk.grow(settings, accuracy=accuracy, jobs=jobs)
-        for name in ("growth", "critical", "sensitivity"):
-            work.save(f"{name}.csv", getattr(life, name))
-        work.settings["in_force"] = growth_assumptions(settings)
-        work.results |= {name: getattr(life, name) for name in _FIGURES}
-        work.results["final_head_area_pct"] = life.growth["head_area_pct"].iloc[-1]
-        work.show(life_summary(settings, life), life.sensitivity[:5])
-        if work.wants_page:
-            from railrisk.report.service import life_sections
-
-            work.sections += life_sections(settings, life)
+    settings = job.case()
+    life = railrisk.grow(settings, **job.given("accuracy", "jobs"))
+    job.save_from(life, "growth", "critical", "sensitivity")
+    job.settings["in_force"] = growth_assumptions(settings)
+    job.results |= {name: getattr(life, name) for name in _FIGURES}
+    job.results["final_head_area_pct"] = life.growth["head_area_pct"].iloc[-1]
+    job.show(life_summary(settings, life), life.sensitivity[:5])
+    if job.wants_page:
+        job.sections += report.service.life_sections(settings, life)

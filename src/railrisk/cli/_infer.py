@@ -1,44 +1,43 @@
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
+@command("infer", "Crack rates in {segments.name}", *o.FITTING)
 def infer(
+    job: Job,
     segments: o.Segments,
     prior: Annotated[
         str, Option(metavar="flat|pooled", help="As published, or learnt from all the segments.")
     ] = "flat",
-    covariates: o.Covariates = None,
-    case: o.CaseOption = None,
-    table: o.GrowthTable = None,
-    out: o.Out = Path("results/infer"),
-    no_report: o.NoReport = False,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    prior_max: o.PriorMax = None,
-    tolerance: o.Tolerance = None,
-    quantile: o.Quantile = None,
-    draws: o.Draws = None,
-    budget: o.Budget = None,
-    simulator: o.Simulator = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Infer each segment's crack rate from its breaks, by ABC rejection."""
-    options = dict(locals())
-    from railrisk.abc import highest_rates
-    from railrisk.cli import _outputs
-    from railrisk.cli._job import job
+    table, settings = job.segments(segments, to_fit=True), job.fitting()
+    rates = railrisk.infer(table, prior=prior, **settings)
+    add_rates(job, table.rows, rates, settings)
+    shown = ["segment", "rate_mean", "rate_lower", "rate_upper", "flag"]
+    job.show("Highest rates, in cracks per mile-year", railrisk.abc.highest_rates(rates, 5)[shown])
 
-    with job("infer", options, f"Crack rates in {segments.name}") as work:
-        rows, settings = work.segments(segments, fitted=True), work.fitting()
-        rates = railrisk.infer(rows, prior=prior, **settings)
-        _outputs.rates(work, rows, rates, settings["sampler"], settings["table"], settings["case"])
-        columns = ["segment", "rate_mean", "rate_lower", "rate_upper", "flag"]
-        work.show("Highest rates, in cracks per mile-year", highest_rates(rates, 5)[columns])
+
+def add_rates(job: Job, rows: "pd.DataFrame", rates: "pd.DataFrame", settings: dict) -> None:
+    """`settings` are those that the rates were inferred with."""
+    job.save(rates=rates)
+    job.results |= {
+        "segments": len(rates),
+        "flagged_segments": (rates["flag"] != "").sum(),
+        "simulations": rates["simulations"].sum(),
+    }
+    if job.wants_page and "prior_mean" in rates:
+        job.sections.append(report.rates.pooled_section(rates))
+    elif job.wants_page:
+        needed = {key: settings.get(key) for key in ("sampler", "seed", "table", "case")}
+        job.sections.append(report.rates.flat_section(rows, rates, **needed))  # type: ignore[arg-type]

@@ -1,66 +1,61 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
 Segments = Annotated[Path, Argument(help="Segment table: CSV, TSV, xlsx, xls or Parquet.")]
 Intervals = Annotated[Path, Argument(help="Interval table: defects against cumulative MGT.")]
 CaseFile = Annotated[Path | None, Argument(help="Case file (TOML). Every key has a default.")]
 ModelFile = Annotated[Path, Argument(help="The model.json that fit wrote.")]
-
 Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
-NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
-Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
-Jobs = Annotated[int | None, Option(min=1, help="Cores to use; all unless set.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Accuracy = Annotated[str, Option(metavar="standard|fine", help="How finely to mesh.")]
-
-Encoding = Annotated[str | None, Option(help="The file's encoding, if the guess is wrong.")]
-Decimal = Annotated[
-    str | None, Option(metavar=".|,", help="The decimal mark, if 1,234 is unclear.")
-]
-DateOrder = Annotated[str | None, Option(metavar="mdy|dmy", help="If 02/03/2011 is unclear.")]
-ColumnMap = Annotated[Path | None, Option(metavar="MAP.toml", help="Your own headers.")]
-Sheet = Annotated[str | None, Option(help="The workbook's sheet, if several hold a table.")]
-
-GrowthTable = Annotated[
-    str | None,
-    Option(metavar="published|FILE", help="Growth table, in place of the finite-element one."),
-]
-CaseOption = Annotated[Path | None, Option(help="Case file (TOML): the rail, loads and race.")]
-Limit = Annotated[
-    float, Option(min=1e-6, max=1000, help="Breaks per mile-year that a line should not pass.")
-]
-ModelName = Annotated[
-    str, Option(metavar="M", help="joint, abc, two-stage, negbin, poisson or zinb.")
-]
-Covariates = Annotated[
-    str | None,
-    Option(help='Columns, log() and products, as in "log(mgt),rail_age_yr*curvature_deg".'),
-]
-HoldoutFrom = Annotated[
-    int | None, Option(metavar="YEAR", help="Fit on earlier years, and score from this one.")
-]
-NextYear = Annotated[
-    bool,
-    Option("--next-year", help="Carry each segment forward to the year after the table's last."),
-]
-GrowthPct = Annotated[float, Option(help="Next year's growth in traffic, in percent.")]
-
-PriorMax = Annotated[float | None, Option(help="Top of the flat prior, cracks per mile-year (10).")]
-Tolerance = Annotated[float | None, Option(help="Accept totals this near the observed one (0).")]
-Quantile = Annotated[float | None, Option(help="Instead, accept this share of the simulations.")]
-Draws = Annotated[int | None, Option(help="Accepted draws wanted for each segment (200).")]
-Budget = Annotated[int | None, Option(help="Most simulations for one segment (2,000,000).")]
-Simulator = Annotated[
-    str | None,
-    Option(metavar="fast|cracks|race", help="'cracks' follows each crack; 'race' adds tests."),
-]
 
 
-def typed(context: Context, *names: str) -> list[str]:
-    """Those of these options that the user gave, even if at their default values."""
-    sources = {name: context.get_parameter_source(name) for name in names}
-    return [name for name, source in sources.items() if source and source.name != "DEFAULT"]
+def option(kind: Any, text: str, metavar: str | None = None, **limits: Any) -> Any:
+    return Annotated[kind, Option(help=text, metavar=metavar, **limits)]
+
+
+def optional(kind: Any, text: str, metavar: str | None = None, **limits: Any) -> tuple[Any, None]:
+    return option(kind | None, text, metavar, **limits), None
+
+
+def flag(name: str, text: str) -> tuple[Any, bool]:
+    return Annotated[bool, Option(name, help=text)], False
+
+
+# Each option's annotation and default.
+SHARED: dict[str, tuple[Any, Any]] = {
+    "no_report": flag("--no-report", "Skip report.html."),
+    "seed": (option(int, "Seed of the random numbers.", min=0), 0),
+    "jobs": optional(int, "Cores to use; all unless set.", min=1),
+    "scheduler": optional(str, "Run on this Dask cluster.", "ADDRESS"),
+    "accuracy": (option(str, "How finely to mesh.", "standard|fine"), "standard"),
+    "encoding": optional(str, "The file's encoding, if the guess is wrong."),
+    "decimal": optional(str, "The decimal mark, if 1,234 is unclear.", ".|,"),
+    "sheet": optional(str, "The workbook's sheet, if several hold a table."),
+    "date_order": optional(str, "Month or day first, if 02/03/2011 is unclear.", "mdy|dmy"),
+    "columns": optional(Path, "A file that maps your headers to ours.", "MAP.toml"),
+    "model": (option(str, "joint, abc, two-stage, negbin, poisson or zinb.", "M"), "joint"),
+    "covariates": optional(str, 'Columns, log() and products, as in "log(mgt),speed_mph*tests".'),
+    "case": optional(Path, "Case file (TOML): the rail, its loads and its testing."),
+    "table": optional(str, "Growth table, in place of the finite-element one.", "published|FILE"),
+    "holdout_from": optional(int, "Fit on earlier years, and score from this one.", "YEAR"),
+    "limit": (option(float, "Breaks per mile-year to stay under.", min=1e-6, max=1000), 0.1),
+    "next_year": flag("--next-year", "Carry each segment into the year after the table's last."),
+    "growth_pct": (option(float, "Next year's growth in traffic, in percent."), 0.0),
+    "prior_max": optional(float, "Upper limit of the flat prior, in cracks per mile-year (10)."),
+    "tolerance": optional(float, "Accept simulated totals this near the observed one (0)."),
+    "quantile": optional(float, "Instead, accept this share of the simulations, nearest first."),
+    "draws": optional(int, "Accepted draws wanted for each segment (200)."),
+    "budget": optional(int, "Most simulations for one segment (2,000,000)."),
+    "simulator": optional(
+        str, "'cracks' follows each crack; 'race' adds tests.", "fast|cracks|race"
+    ),
+}
+READING = ("encoding", "decimal", "sheet")
+RAW_READING = ("columns", "date_order", *READING)
+CORES = ("jobs", "scheduler")
+NEXT_YEAR = ("next_year", "growth_pct")
+SAMPLER = ("prior_max", "tolerance", "quantile", "draws", "budget", "simulator")
+FITTING = ("covariates", "case", "table", "seed", *CORES, *SAMPLER, *READING)

@@ -1,19 +1,27 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
+from railrisk.common.errors import InputError
+
+if TYPE_CHECKING:
+    from railrisk.planning import Plan
 
 
+@command("plan", "Renewal plan", "limit", "case", "seed", *o.CORES)
 def plan(
+    job: Job,
     results: Annotated[list[Path], Argument(help="Folders that the other commands wrote.")],
     budget: Annotated[
         float | None, Option(help="The most to spend in a year; no limit unless set.")
     ] = None,
-    years: Annotated[int, Option(help="Length of the programme.")] = 5,
-    limit: o.Limit = 0.1,
+    years: Annotated[int, Option(help="Length of the programme, in years.")] = 5,
     replace_mile: Annotated[
         float | None, Option(help="Cost of new rail on a mile (300,000).")
     ] = None,
@@ -25,9 +33,9 @@ def plan(
     rail_break: Annotated[float | None, Option(help="Cost of a break (60,000).")] = None,
     defect: Annotated[float | None, Option(help="Cost of repairing a defect (2,500).")] = None,
     overdue_mile: Annotated[
-        float | None, Option(help="Of a mile past a limit, a year (50,000).")
+        float | None, Option(help="Charge for a mile past a limit, each year (50,000).")
     ] = None,
-    currency: Annotated[str, Option(help="Of the budget and the costs.")] = "USD",
+    currency: Annotated[str, Option(help="Currency of the budget and the costs.")] = "USD",
     tests_prevent_pct: Annotated[
         float | None, Option(help="Your own figure for the breaks that doubled tests prevent.")
     ] = None,
@@ -39,32 +47,31 @@ def plan(
         Option(metavar="SEGMENTS", help="Count a later year's breaks on the chosen rail."),
     ] = None,
     time_limit_s: Annotated[
-        float | None, Option(help="Of the search (8, and 1 for each 2,000 segments).")
+        float | None, Option(help="Longest search (8, and 1 for each 2,000 segments).")
     ] = None,
-    most_gap_years: Annotated[float, Option(help="How far apart the results may end.")] = 2.0,
-    case: o.CaseOption = None,
-    out: o.Out = Path("results/plan"),
-    no_report: o.NoReport = False,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
+    most_gap_years: Annotated[
+        float, Option(help="Years by which the results' ends may differ.")
+    ] = 2.0,
 ) -> None:
     """Join the other commands' results into one plan, and a programme within a budget."""
-    options = dict(locals())
-    from railrisk.cli import _outputs
-    from railrisk.cli._job import job
-    from railrisk.common.errors import InputError
     from railrisk.planning import Costs, files_of, usable
 
-    with job("plan", options, "Renewal plan") as work:
-        if out.resolve() in {folder.resolve() for folder in results}:
-            raise InputError(f"{out}: its summary.json would be overwritten. Choose another --out.")
-        work.inputs += [path for _, path in files_of(results)]
-        work.inputs += [backtest] if backtest else []
-        work.synthetic = any(entry.synthetic for folder in results for entry in usable(folder))
-        costs = Costs(**work.given(*vars(Costs())))
-        work.settings["costs"] = vars(costs)
-        settings = work.given("budget", "years", "limit", "most_gap_years", "seed", "jobs")
-        settings |= work.given("currency", "tests_prevent_pct", "new_rail_prevents_pct")
-        settings |= work.given("backtest", "time_limit_s")
-        _outputs.plan(work, railrisk.plan(results, costs=costs, case=work.given_case(), **settings))
+    out = job.options["out"]
+    if out.resolve() in {folder.resolve() for folder in results}:
+        raise InputError(f"{out}: its summary.json would be overwritten. Choose another --out.")
+    job.inputs += [path for _, path in files_of(results)] + ([backtest] if backtest else [])
+    job.synthetic = any(entry.synthetic for folder in results for entry in usable(folder))
+    costs = Costs(**job.given(*vars(Costs())))
+    job.settings["costs"] = vars(costs)
+    settings = job.all_given(but=("case", *vars(costs)))
+    add_plan(job, railrisk.plan(costs=costs, case=job.given_case(), **settings))
+
+
+def add_plan(job: Job, result: "Plan") -> None:
+    job.save(plan=result.segments)
+    job.save_from(result, "programme", "comparison", "spending")
+    for name in ("comparison", "spending", "gap", "currency", "assumed_costs"):
+        job.results[name] = getattr(result, name)
+    job.show(*railrisk.planning.headline(result), result.spending.drop(columns="budget").round(1))
+    if job.wants_page:
+        job.sections += report.plan.plan_sections(result)

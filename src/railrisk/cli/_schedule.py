@@ -1,13 +1,17 @@
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
 
 
+@command("schedule", "Ultrasonic tests on {segments.name}", *o.NEXT_YEAR, *o.READING)
 def schedule(
+    job: Job,
     model: o.ModelFile,
     segments: o.Segments,
     target: Annotated[
@@ -22,7 +26,7 @@ def schedule(
     ] = 370.0,
     max_mgt: Annotated[float, Option(help="Most tonnage between tests on such track.")] = 30.0,
     track_class: Annotated[
-        int | None, Option(help="Where the table has none; 4 unless set.")
+        int | None, Option(help="Class of track where the table has none (4).")
     ] = None,
     passenger: Annotated[
         bool,
@@ -31,38 +35,18 @@ def schedule(
     hazmat: Annotated[
         bool, Option("--hazmat", help="A hazardous materials route, where the table does not say.")
     ] = False,
-    next_year: o.NextYear = False,
-    growth_pct: o.GrowthPct = 0.0,
-    out: o.Out = Path("results/schedule"),
-    no_report: o.NoReport = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Schedule ultrasonic tests within 49 CFR 213.237, where they prevent the most breaks."""
-    options = dict(locals())
-    from railrisk.cli._job import job
     from railrisk.planning import inspection_segment_names, schedule_summary
 
-    with job("schedule", options, f"Ultrasonic tests on {segments.name}") as work:
-        limits = work.given("target", "test_miles", "run_mi", "max_days", "max_mgt")
-        limits |= work.given("track_class", "passenger", "hazmat", "next_year", "growth_pct")
-        found = railrisk.schedule(
-            work.model(model), work.segments(segments, counts=False), **limits
-        )
-        work.save("schedule.csv", found.lines)
-        work.save("allocation.csv", found.runs)
-        totals = found.runs[["test_miles", "failures_now", "failures", "failures_if_even"]].sum()
-        work.results |= {"budget_test_miles": found.test_miles, **totals}
-        worst = found.lines.nlargest(5, "counted_per_mile_year_now")
-        shown = worst[["counted_per_mile_year_now", "days_now", "interval_days", "set_by"]]
-        shown.insert(0, "inspection_segment", inspection_segment_names(worst))
-        work.show(
-            schedule_summary(found),
-            "The highest rates of the breaks that the rule counts, per mile-year",
-            shown.rename(columns={"counted_per_mile_year_now": "rate_now"}),
-        )
-        if work.wants_page:
-            from railrisk.report.decisions import schedule_sections
-
-            work.sections += schedule_sections(found)
+    limits = job.all_given(but=("model", "segments", *o.READING))
+    tests = railrisk.schedule(job.model(model), job.segments(segments, counts=False), **limits)
+    job.save(schedule=tests.lines, allocation=tests.runs)
+    totals = tests.runs[["test_miles", "failures_now", "failures", "failures_if_even"]].sum()
+    job.results |= {"budget_test_miles": tests.test_miles, **totals}
+    worst = tests.lines.rename(columns={"counted_per_mile_year_now": "rate_now"})
+    worst = worst.assign(name=inspection_segment_names(worst)).nlargest(5, "rate_now")
+    job.show(schedule_summary(tests), "Highest rates of the breaks that the rule counts")
+    job.show(worst[["name", "rate_now", "days_now", "interval_days", "set_by"]])
+    if job.wants_page:
+        job.sections += report.decisions.schedule_sections(tests)

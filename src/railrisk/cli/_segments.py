@@ -4,25 +4,22 @@ from typing import Annotated
 from typer import Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
 
 FILE_KINDS = (
-    "defects",
-    "track",
-    "tonnage",
-    "curves",
-    "grinding",
-    "tests",
-    "geometry",
-    "weather",
-    "stations",
-    "inspection",
+    *("defects", "track", "tonnage", "curves", "grinding", "tests", "geometry", "weather"),
+    *("stations", "inspection"),
 )
 Files = list[Path] | None
 
 
+@command("segments", "Records joined into segments", *o.RAW_READING)
 def segments(
-    defects: Annotated[list[Path], Option(metavar="F...", help="Defects found, and breaks.")],
+    job: Job,
+    defects: Annotated[list[Path], Option(metavar="F...", help="Detected defects, and breaks.")],
     track: Annotated[Files, Option(metavar="F...", help="Rail inventory.")] = None,
     tonnage: Annotated[Files, Option(metavar="F...", help="MGT by year or month.")] = None,
     curves: Annotated[Files, Option(metavar="F...", help="Degrees of curvature.")] = None,
@@ -59,43 +56,29 @@ def segments(
     weather_unit: Annotated[
         str | None, Option(metavar="c|f|tenths", help="For all weather files, or a list.")
     ] = None,
-    columns: o.ColumnMap = None,
-    date_order: o.DateOrder = None,
-    out: o.Out = Path("results/segments"),
-    no_report: o.NoReport = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Join a railroad's own files into a segment table."""
-    options = dict(locals())
-    from railrisk.cli._job import job
-
-    with job("segments", options, "Records joined into segments") as work:
-        joined = railrisk.segments(
-            **{k: v for k, v in options.items() if k not in ("out", "no_report")}
-        )
-        work.inputs += [path for kind in FILE_KINDS for path in options[kind] or []]
-        work.inputs += [columns] if columns else []
-        work.note_names(joined.segments["route"])
-        for name in ("segments", "intervals", "rejected", "quality"):
-            work.save(f"{name}.csv", getattr(joined, name))
-        work.save("used_defects.csv", joined.defects)
-        counts = joined.files.query("kind == 'defects'")[["read", "used", "rejected"]].sum()
-        work.headline |= {f"defects_{name}": count for name, count in counts.items()}
-        pieces = joined.segments.drop_duplicates("segment")
-        work.results |= work.headline | {
-            "segments": len(pieces),
-            "miles": pieces["length_mi"].sum(),
-            "files": joined.files,
-        }
-        names = joined.files["file"].map(lambda name: Path(name).name)
-        work.show(
-            f"{len(pieces):,} segments over {work.results['miles']:,.1f} miles, "
-            f"{joined.segments['year'].min()} to {joined.segments['year'].max()}",
-            joined.files.assign(file=names),
-        )
-        if work.wants_page:
-            from railrisk.report.records import record_sections
-
-            work.sections += record_sections(joined)
+    joined = railrisk.segments(**job.all_given())
+    job.inputs += [path for paths in job.given(*FILE_KINDS).values() for path in paths]
+    job.inputs += job.given("columns").values()
+    job.mark_synthetic(joined.segments["route"])
+    job.save_from(joined, "segments", "intervals", "rejected", "quality")
+    job.save(used_defects=joined.defects)
+    counts = joined.files.query("kind == 'defects'")[["read", "used", "rejected"]].sum()
+    job.headline |= {f"defects_{name}": count for name, count in counts.items()}
+    lengths, years = (
+        joined.segments.drop_duplicates("segment")["length_mi"],
+        joined.segments["year"],
+    )
+    job.results |= job.headline | {
+        "segments": len(lengths),
+        "miles": lengths.sum(),
+        "files": joined.files,
+    }
+    job.show(
+        f"{len(lengths):,} segments over {lengths.sum():,.1f} miles, {years.min()} to "
+        f"{years.max()}",
+        joined.files.assign(file=[Path(name).name for name in joined.files["file"]]),
+    )
+    if job.wants_page:
+        job.sections += report.records.record_sections(joined)

@@ -1,13 +1,22 @@
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from railrisk.cases import Case
 
 
+@command("table", "Crack growth table", "accuracy", *o.CORES)
 def table(
+    job: Job,
     case: o.CaseFile = None,
     published: Annotated[
         bool, Option("--published", help="Use the published intensities and formula.")
@@ -20,27 +29,24 @@ def table(
         float | None, Option(help="Short tons a cycle (one axle; 170 if published).")
     ] = None,
     closure: Annotated[bool | None, Option(help="Count only the open part of K_I.")] = None,
-    accuracy: o.Accuracy = "standard",
-    out: o.Out = Path("results/table"),
-    no_report: o.NoReport = False,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
 ) -> None:
     """Compute the MGT that cracks of each width take to break the rail."""
-    options = dict(locals())
-    from railrisk.cli import _outputs
-    from railrisk.cli._job import job
+    widths = None if widths_mm is None else widths_mm.replace(",", " ").split()
+    settings = job.case(
+        fatigue=job.given("paris_c_mm_per_cycle", "paris_m", "closure"),
+        table=job.given("final_size_mm", "tons_per_cycle") | {"widths_mm": widths},
+    )
+    rows = railrisk.table(settings, **job.given("published", "accuracy", "jobs"))
+    add_growth_table(job, rows, None if published else settings)
+    job.show(rows)
 
-    with job("table", options, "Crack growth table") as work:
-        settings = work.case(
-            case,
-            fatigue={key: options[key] for key in ("paris_c_mm_per_cycle", "paris_m", "closure")},
-            table={
-                "widths_mm": None if widths_mm is None else widths_mm.replace(",", " ").split(),
-                "final_size_mm": final_size_mm,
-                "tons_per_cycle": tons_per_cycle,
-            },
-        )
-        rows = railrisk.table(settings, published=published, accuracy=accuracy, jobs=jobs)
-        _outputs.growth(work, rows, None if published else settings)
-        work.show(rows)
+
+def add_growth_table(job: Job, rows: "pd.DataFrame", computed_for: "Case | None") -> None:
+    job.save(table=rows)
+    job.results["table"] = rows
+    if job.wants_page and computed_for is None:
+        source = "published" if job.options.get("published") else job.options.get("table")
+        job.sections.append(report.growth.given_table_section(rows, source))
+    elif job.wants_page and computed_for is not None:
+        accuracy, jobs = job.options.get("accuracy", "standard"), job.options["jobs"]
+        job.sections.append(report.growth.growth_section(computed_for, rows, accuracy, jobs))

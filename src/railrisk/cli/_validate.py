@@ -1,41 +1,42 @@
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
+
+if TYPE_CHECKING:
+    from railrisk.regression import Validation
 
 
+_SHOWN = ["model", "mean_predicted", "mae", "deviance", "log_score", "top_decile_share"]
+
+
+@command("validate", "Models compared on {segments.name}", "holdout_from", *o.FITTING)
 def validate(
+    job: Job,
     segments: o.Segments,
     folds: Annotated[int | None, Option(help="Groups of segments to hold out in turn (3).")] = None,
-    holdout_from: o.HoldoutFrom = None,
-    covariates: o.Covariates = None,
-    case: o.CaseOption = None,
-    table: o.GrowthTable = None,
-    out: o.Out = Path("results/validate"),
-    no_report: o.NoReport = False,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    prior_max: o.PriorMax = None,
-    tolerance: o.Tolerance = None,
-    quantile: o.Quantile = None,
-    draws: o.Draws = None,
-    budget: o.Budget = None,
-    simulator: o.Simulator = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Score every model on the same held-out rows."""
-    options = dict(locals())
-    from railrisk.cli import _outputs
-    from railrisk.cli._job import job
+    split = job.given("folds", "holdout_from")
+    validation = railrisk.validate(job.segments(segments), **split, **job.fitting())
+    add_validation(job, validation, forward="holdout_from" in split)
+    job.save(predictions=validation.predictions)
 
-    with job("validate", options, f"Models compared on {segments.name}") as work:
-        rows = work.segments(segments)
-        found = railrisk.validate(rows, folds=folds, holdout_from=holdout_from, **work.fitting())
-        _outputs.validation(work, found, forward=holdout_from is not None)
-        work.save("predictions.csv", found.predictions)
+
+def add_validation(job: Job, validation: "Validation", *, forward: bool, prefix: str = "") -> None:
+    held, scores = validation.predictions, validation.scores
+    title = f"Cross-validation in {held['fold'].max()} folds"
+    if forward:
+        title = f"Hold-out from {held['year'].min()}"
+    job.files[f"{prefix}scores.csv"] = scores
+    job.results |= {f"{prefix}winner": validation.winner, f"{prefix}scores": scores}
+    observed = f"{scores['mean_observed'].iloc[0]:.4g} breaks observed per mile-year"
+    job.show(f"{title} ({observed}). {railrisk.regression.validation_summary(validation)}")
+    job.show(scores[_SHOWN].sort_values("log_score", kind="stable"))
+    if job.wants_page:
+        job.sections.append(report.models.comparison_section(title, validation))

@@ -1,13 +1,21 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
+
+if TYPE_CHECKING:
+    from railrisk.wear import Wear
 
 
+@command("wear", "Rail wear in {measurements.name}", "seed", *o.CORES, "date_order", *o.READING)
 def wear(
+    job: Job,
     measurements: Annotated[Path, Argument(help="Wear readings by segment, milepost and MGT.")],
     track: Annotated[Path | None, Option(help="Track table, for classes and requirements.")] = None,
     method: Annotated[str, Option(metavar="trend|arima|line", help="How to forecast.")] = "trend",
@@ -23,29 +31,33 @@ def wear(
         bool, Option("--negative-wear", help="Turn the sign where a loss is written as negative.")
     ] = False,
     most_shift_ft: Annotated[float, Option(help="How far a run may be moved into line.")] = 100.0,
-    calibration_in: Annotated[float, Option(help="A run this far off is set aside.")] = 0.03,
+    calibration_in: Annotated[
+        float, Option(help="Set aside a run that reads this far off.")
+    ] = 0.03,
     networks: Annotated[Path | None, Option(help="A networks.json to use, and not train.")] = None,
-    kernel: Annotated[str, Option(metavar="laplace|gaussian", help="Of the networks.")] = "laplace",
+    kernel: Annotated[
+        str, Option(metavar="laplace|gaussian", help="The networks' kernel.")
+    ] = "laplace",
     components: Annotated[int, Option(help="Kernels in each network's mixture.")] = 1,
-    probability: Annotated[float, Option(help="Held by the central band of rates.")] = 0.5,
-    out: o.Out = Path("results/wear"),
-    no_report: o.NoReport = False,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    date_order: o.DateOrder = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
+    probability: Annotated[float, Option(help="Probability in the central band of rates.")] = 0.5,
 ) -> None:
     """Forecast rail wear, each rail's life, and the rail that will be needed."""
-    options = dict(locals())
-    from railrisk.cli import _wear_outputs
-    from railrisk.cli._job import job
+    job.inputs += [path for path in (measurements, track, networks) if path]
+    add_wear(job, railrisk.wear.forecast(**job.all_given()))
 
-    with job("wear", options, f"Rail wear in {measurements.name}") as work:
-        work.inputs += [path for path in (measurements, track, networks) if path]
-        found = railrisk.wear.forecast(
-            **work.given(*options.keys() - {"out", "no_report", "scheduler"})
-        )
-        _wear_outputs.wear(work, found)
+
+def add_wear(job: Job, result: "Wear") -> None:
+    lives, networks = result.lives, result.networks
+    job.mark_synthetic(lives["segment"])
+    job.save_from(result, "forecast", "lives", "locations", "runs", "set_aside")
+    job.save_from(result, "classes", "requirements", "scores")
+    sensitivity = networks and networks.sensitivity(**job.given("probability"))
+    job.save(sensitivity=sensitivity)
+    if networks and not job.options.get("networks"):
+        job.files["networks.json"] = networks.save
+    job.results |= {"rails": len(lives), "series": len(result.locations), "scores": result.scores}
+    shown = ["segment", "position", "mode", "mgt_to_half", "years_to_half"]
+    job.show("Shortest lives", lives.nsmallest(5, "mgt_to_half")[shown])
+    if job.wants_page:
+        job.sections += report.wear.along_sections(result)
+        job.sections += report.wear.route_sections(result, sensitivity)

@@ -1,14 +1,24 @@
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Context, Option
+from typer import Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from railrisk.renewal import Weibull
 
 
+@command(
+    "weibull", "Defect forecasts for {intervals.name}", "covariates", "seed", "jobs", *o.READING
+)
 def weibull(
-    context: Context,
+    job: Job,
     intervals: o.Intervals,
     method: Annotated[str, Option(metavar="pooled|bootstrap", help="How to forecast.")] = "pooled",
     threshold: Annotated[float, Option(help="Defects per mile-year that call for new rail.")] = 5.0,
@@ -16,18 +26,21 @@ def weibull(
     exact_tonnage: Annotated[
         bool, Option("--exact-tonnage", help="Each row's defects came at its mgt_to.")
     ] = False,
-    covariates: o.Covariates = None,
     segment: Annotated[
-        list[str] | None, Option(help="Plot and cut this one. Repeat for a group.")
+        list[str] | None, Option(help="Plot this segment. Repeat for a group.")
     ] = None,
     group: Annotated[
-        str | None, Option(metavar="COLUMN", help="Also forecast by its values.")
+        str | None, Option(metavar="COLUMN", help="Also forecast by this column's values.")
     ] = None,
-    at_mgt: Annotated[list[float] | None, Option(help="Cut the bundle at this MGT.")] = None,
+    at_mgt: Annotated[
+        list[float] | None, Option(help="Read the bundle of curves at this MGT.")
+    ] = None,
     probability: Annotated[
-        list[float] | None, Option(help="Cut it at this chance of a defect.")
+        list[float] | None, Option(help="Read the bundle at this chance of a defect.")
     ] = None,
-    horizon_mgt: Annotated[float, Option(help="How long waiting lasts.")] = 300.0,
+    horizon_mgt: Annotated[
+        float, Option(help="MGT to wait, in the repair-or-wait choice.")
+    ] = 300.0,
     failure_cost: Annotated[
         float, Option(help="Cost of a defect that is left. The default is an example.")
     ] = 1_000_000.0,
@@ -37,37 +50,48 @@ def weibull(
     mgt_pct: Annotated[float | None, Option(help="Similar annual MGT is this near (10).")] = None,
     length_pct: Annotated[float | None, Option(help="Similar length is this near (10).")] = None,
     years: Annotated[float | None, Option(help="Similar laying dates are this near (5).")] = None,
-    least_similar: Annotated[int | None, Option(help="Widen until so many match (10).")] = None,
-    draws: Annotated[int | None, Option(help="Curves in the bootstrap's bundle (1,000).")] = None,
-    least_shape: Annotated[
-        float | None, Option(help="Limit on the bootstrap's shapes (0).")
+    least_similar: Annotated[
+        int | None, Option(help="Widen the bounds until so many match (10).")
     ] = None,
-    most_shape: Annotated[float | None, Option(help="The upper limit (10).")] = None,
-    least_scale_mgt: Annotated[float | None, Option(help="Limit on its scales (500).")] = None,
-    most_scale_mgt: Annotated[float | None, Option(help="The upper limit (10,000).")] = None,
-    out: o.Out = Path("results/weibull"),
-    no_report: o.NoReport = False,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
+    draws: Annotated[int | None, Option(help="Curves in the bootstrap's bundle (1,000).")] = None,
+    least_shape: Annotated[float | None, Option(help="Least shape in the bootstrap (0).")] = None,
+    most_shape: Annotated[float | None, Option(help="Most shape in the bootstrap (10).")] = None,
+    least_scale_mgt: Annotated[
+        float | None, Option(help="Least scale in the bootstrap (500).")
+    ] = None,
+    most_scale_mgt: Annotated[
+        float | None, Option(help="Most scale in the bootstrap (10,000).")
+    ] = None,
 ) -> None:
     """Forecast each segment's defects, and when they will reach a threshold."""
-    options = dict(locals())
-    del options["context"]
-    from railrisk.cli import _renewal_outputs
-    from railrisk.cli._job import job
     from railrisk.renewal import Bootstrap
 
-    with job("weibull", options, f"Defect forecasts for {intervals.name}") as work:
-        rows = work.intervals(intervals)
-        given = work.given(*vars(Bootstrap()))
-        found = railrisk.weibull(
-            rows,
-            bootstrap=Bootstrap(**given) if given else None,
-            **work.given("method", "threshold", "annual_mgt", "covariates", "seed", "jobs"),
-            **work.given("exact_tonnage", "horizon_mgt"),
-            **work.given(*o.typed(context, "failure_cost", "repair_cost")),
-        )
-        _renewal_outputs.weibull(work, rows, found)
+    table, similar = job.intervals(intervals), job.given(*vars(Bootstrap()))
+    settings = job.given("method", "threshold", "annual_mgt", "covariates", "seed", "jobs")
+    settings |= job.given("horizon_mgt", "failure_cost", "repair_cost")
+    result = railrisk.weibull(
+        table, bootstrap=Bootstrap(**similar) if similar else None, **settings
+    )
+    add_weibull(job, table.rows, result)
+
+
+def add_weibull(job: Job, rows: "pd.DataFrame", result: "Weibull") -> None:
+    from railrisk.renewal import cuts_of, soonest
+
+    asked, forecasts, worst = job.options.get, result.forecasts, soonest(result.forecasts, 5)
+    chosen = asked("segment") or worst["segment"][:1].tolist()
+    cuts = cuts_of(result.bundle(chosen), asked("at_mgt"), asked("probability"), result.threshold)
+    groups = result.groups(job.options["group"]) if asked("group") else None
+    job.save(weibull=forecasts, classical=result.classical, cuts=cuts, groups=groups)
+    job.results |= {
+        "segments": len(forecasts),
+        "threshold": result.threshold,
+        "next_year_defects": forecasts["next_year_defects"].sum(),
+        "classical_fits": result.classical["shape"].notna().sum(),
+        "parameters": result.parameters,
+        "cut_segments": chosen,
+    }
+    shown = ["segment", "shape", "next_year_defects", "threshold_years_p50"]
+    job.show("Nearest the threshold", worst[shown])
+    if job.wants_page:
+        job.sections += report.weibull.weibull_sections(rows, result, chosen, cuts, groups)

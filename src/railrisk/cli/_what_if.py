@@ -1,13 +1,17 @@
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 import railrisk
+from railrisk import report
 from railrisk.cli import _options as o
+from railrisk.cli._command import command
+from railrisk.cli._job import Job
 
 
+@command("what-if", "What if, on {segments.name}", *o.NEXT_YEAR, *o.CORES, *o.READING)
 def what_if(
+    job: Job,
     model: o.ModelFile,
     segments: o.Segments,
     test_days: Annotated[float | None, Option(help="Test all track this often.")] = None,
@@ -18,41 +22,14 @@ def what_if(
     neutral_change_c: Annotated[
         float | None, Option(help="Add to the neutral temperature.")
     ] = None,
-    next_year: o.NextYear = False,
-    growth_pct: o.GrowthPct = 0.0,
-    out: o.Out = Path("results/what-if"),
-    no_report: o.NoReport = False,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Ask a joint model what other tests, traffic or upkeep would do to breaks."""
-    options = dict(locals())
-    from railrisk.cli._job import job
-
-    with job("what-if", options, f"What if, on {segments.name}") as work:
-        found = railrisk.what_if(
-            work.model(model),
-            work.segments(segments, counts=False),
-            test_days=test_days,
-            tests_factor=tests_factor,
-            tonnage_factor=tonnage_factor,
-            axle_factor=axle_factor,
-            grinding=grinding,
-            neutral_change_c=neutral_change_c,
-            next_year=next_year,
-            growth_pct=growth_pct,
-            jobs=jobs,
-        )
-        work.save("what_if.csv", found.changes)
-        work.save("what_if_lines.csv", found.lines)
-        work.results["changes"] = found.changes
-        work.show(f"Breaks a year, from {found.changes['failures_now'][0]:,.1f} with no change")
-        work.show(found.changes[["change", "basis", "change_pct", "lower_pct", "upper_pct"]])
-        work.show(*dict.fromkeys(note for note in found.changes["note"][:5] if note))
-        if work.wants_page:
-            from railrisk.report.decisions import what_if_section
-
-            work.sections.append(what_if_section(found))
+    asked = job.all_given(but=("model", "segments", *o.READING))
+    answer = railrisk.what_if(job.model(model), job.segments(segments, counts=False), **asked)
+    changes = job.results["changes"] = answer.changes
+    job.save(what_if=changes, what_if_lines=answer.lines)
+    job.show(f"Breaks a year, from {changes['failures_now'][0]:,.1f} with no change")
+    job.show(changes[["change", "basis", "change_pct", "lower_pct", "upper_pct"]])
+    job.show(*dict.fromkeys(note for note in changes["note"][:5] if note))
+    if job.wants_page:
+        job.sections.append(report.decisions.what_if_section(answer))

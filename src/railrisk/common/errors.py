@@ -40,13 +40,17 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def prefixed_warnings(prefix: str) -> Iterator[None]:
-    """Say which part of a larger job the warnings raised within belong to."""
+def relabelled_warnings(prefix: str, category: type[Warning] | None = None) -> Iterator[None]:
+    """Say which part of a larger job the warnings raised within belong to.
+
+    A `category` replaces that of our own warnings.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RailriskWarning)
         yield
     for record in caught:
-        warnings.warn(f"{prefix}{record.message}", record.category, stacklevel=3)
+        own = category if issubclass(record.category, RailriskWarning) else None
+        warnings.warn(f"{prefix}{record.message}", own or record.category, stacklevel=3)
 
 
 @contextmanager

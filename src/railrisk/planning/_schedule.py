@@ -24,7 +24,7 @@ from railrisk.planning._line_risk import require_rate
 from railrisk.records import read_segments
 from railrisk.regression import ModelSource
 from railrisk.stats import CountDistribution
-from railrisk.tables import Source
+from railrisk.tables import CheckedRows, Source
 
 _CAUTIOUS_DRAWS = 32
 _SLACK = 1 + 1e-9
@@ -77,7 +77,11 @@ def schedule(
             raise InputError(f"{name} must be a number from {least:g} up, not {value}.")
     table = read_segments(segments, counts=False)
     outlook = Baseline.of(
-        model, table, "A test schedule needs", next_year=next_year, growth_pct=growth_pct
+        model,
+        CheckedRows(table),
+        "A test schedule needs",
+        next_year=next_year,
+        growth_pct=growth_pct,
     )
     rows = outlook.segments.assign(
         tests_now=outlook.conditions.annual_tests, annual_mgt=outlook.conditions.annual_mgt

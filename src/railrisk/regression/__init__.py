@@ -1,23 +1,20 @@
-"""Fit, predict and validate for every yearly model of breaks, and the count models that are their
-baselines.
-
-Start with `_fit`, which hands each model to its own package, and `_model`, which is `model.json`.
-"""
-
 from railrisk.common.released import aliases
-from railrisk.regression._fit import FitInputs, fit, fit_ordered, require_model, warn_of_fit
-from railrisk.regression._model import DEFAULT_MODEL, Model, load_model
-from railrisk.regression._net_effects import effects_of, net_effects, with_net_effects
+from railrisk.regression._fit import FitInputs, Fitted, diagnosed, fit, fit_rows, fit_table
+from railrisk.regression._model import DEFAULT_MODEL, MODELS, Model, load_model
+from railrisk.regression._net_effects import net_effects, with_net_effects
 from railrisk.regression._predict import (
     ModelSource,
     joint_forecast,
-    outlook_text,
     predict,
+    prediction_of,
+    prediction_summary,
     race_checks,
     worst_segments,
 )
+from railrisk.regression._prediction import Prediction
 from railrisk.regression._validate import (
     DEFAULT_FOLDS,
+    FOR_COMPARISON,
     Validation,
     compare,
     future_fold,

@@ -1,8 +1,11 @@
 """Poisson, negative-binomial and zero-inflated fits, on statsmodels' likelihoods.
 
+The mean is μ = exposure × exp(x·β). The negative binomial (NB2) has the variance μ + αμ², where α
+is the dispersion. Its zero-inflated form is 0 with a fixed chance, and otherwise NB2.
+
 statsmodels' own optimisers can stop short and still report success. Here each fit starts from
 the simpler model's answer, and counts only if Newton's method confirms a maximum. Where the
-best value of a parameter is its boundary, the simpler model is the answer, with a warning.
+best value of a parameter is its boundary, the simpler model is the answer, with a note.
 """
 
 from __future__ import annotations
@@ -17,7 +20,7 @@ from scipy.special import expit
 from statsmodels.discrete.count_model import ZeroInflatedNegativeBinomialP, ZeroInflatedPoisson
 from statsmodels.discrete.discrete_model import NegativeBinomial, Poisson
 
-from railrisk.common.errors import InputError, warn
+from railrisk.common.errors import InputError, note
 from railrisk.stats import Design, require_finite_estimates
 
 _LOG_DISPERSION = (-9.0, 7.0)
@@ -54,9 +57,9 @@ def fit_counts(family: str, design: Design, counts: np.ndarray, exposure: np.nda
         )
         raise InputError(f"The {family} fit found no maximum.{hint}")
     if family != "poisson" and fit.dispersion == 0:
-        warn(f"In the {family} fit the counts vary no more than Poisson ones: dispersion is 0.")
+        note(f"In the {family} fit the counts vary no more than Poisson ones: dispersion is 0.")
     if family == "zinb" and fit.zero_share == 0:
-        warn("The zinb fit finds no excess of zeros, so it equals the negative binomial.")
+        note("The zinb fit finds no excess of zeros, so it equals the negative binomial.")
     return fit
 
 
@@ -64,22 +67,24 @@ def _poisson(data: dict[str, np.ndarray]) -> CountFit | None:
     model = Poisson(**data)
     start = np.zeros(data["exog"].shape[1])
     start[0] = np.log(data["endog"].sum() / np.exp(data["offset"]).sum())
-    peak = _newton(model, start, model.hessian)
-    return peak and CountFit(*peak)
+    optimum = _newton(model, start, model.hessian)
+    return optimum and CountFit(*optimum)
 
 
 def _negative_binomial(data: dict[str, np.ndarray], poisson: CountFit) -> CountFit | None:
     model = NegativeBinomial(**data)
     model._transparams = False  # the dispersion itself, not its logarithm
-    line = minimize_scalar(
+    profile = minimize_scalar(
         lambda log: -model.loglike(np.append(poisson.estimates, np.exp(log))),
         bounds=_LOG_DISPERSION,
         options={"xatol": 0.02},
     )
-    if -line.fun < poisson.log_likelihood + _REAL_GAIN:
+    if -profile.fun < poisson.log_likelihood + _REAL_GAIN:
         return poisson
-    peak = _newton(model, np.append(poisson.estimates, np.exp(line.x)), model.hessian)
-    return peak and CountFit(peak[0][:-1], peak[1][:-1, :-1], peak[2], dispersion=peak[0][-1])
+    optimum = _newton(model, np.append(poisson.estimates, np.exp(profile.x)), model.hessian)
+    return optimum and CountFit(
+        optimum[0][:-1], optimum[1][:-1, :-1], optimum[2], dispersion=optimum[0][-1]
+    )
 
 
 def _zero_inflated(data: dict[str, np.ndarray], plain: CountFit) -> CountFit:
@@ -94,7 +99,7 @@ def _zero_inflated(data: dict[str, np.ndarray], plain: CountFit) -> CountFit:
         (ZeroInflatedNegativeBinomialP(**data), np.append(start, odds / (1 + odds))),
     ):
         bounds = [_LOGIT_ZERO_SHARE, *[(-50.0, 50.0)] * size, tuple(np.exp(_LOG_DISPERSION))]
-        near = minimize(
+        rough = minimize(
             lambda p, model=model: (-model.loglike(p), -model.score(p)),
             first,
             jac=True,
@@ -102,11 +107,11 @@ def _zero_inflated(data: dict[str, np.ndarray], plain: CountFit) -> CountFit:
             bounds=bounds[: len(first)],
             options={"ftol": 1e-11},
         )
-        if not -near.fun > best.log_likelihood + _REAL_GAIN:
+        if not -rough.fun > best.log_likelihood + _REAL_GAIN:
             continue
-        peak = _newton(model, near.x, lambda p, model=model: _differenced_hessian(model, p))
-        if peak is not None:
-            values, covariance, likelihood = peak
+        optimum = _newton(model, rough.x, lambda p, model=model: _differenced_hessian(model, p))
+        if optimum is not None:
+            values, covariance, likelihood = optimum
             main = slice(1, size + 1)
             extras = values[size + 1 :].sum(), expit(values[0])
             best = CountFit(values[main], covariance[main, main], likelihood, *extras)
@@ -122,8 +127,11 @@ def _differenced_hessian(model: Any, values: np.ndarray) -> np.ndarray:
 def _newton(
     model: Any, values: np.ndarray, hessian: Any
 ) -> tuple[np.ndarray, np.ndarray, float] | None:
-    """Climb to a confirmed maximum: its place, covariance and height. None if there is none."""
-    height = model.loglike(values)
+    """Newton's method with step halving: the estimates, their covariance and the log-likelihood.
+
+    None unless the Hessian confirms a maximum.
+    """
+    log_likelihood = model.loglike(values)
     for _ in range(100):
         score, information = model.score(values), -hessian(values)
         if not (np.isfinite(score).all() and np.isfinite(information).all()):
@@ -132,12 +140,14 @@ def _newton(
         covariance = (axes / np.abs(curvatures)) @ axes.T
         step = covariance @ score
         if score @ step < 1e-7:
-            return (values + step, covariance, float(height)) if curvatures.min() > 0 else None
+            return (
+                (values + step, covariance, float(log_likelihood)) if curvatures.min() > 0 else None
+            )
         for share in 0.5 ** np.arange(30):
             trial = model.loglike(values + share * step)
-            if trial >= height - 1e-12 * abs(height):
+            if trial >= log_likelihood - 1e-12 * abs(log_likelihood):
                 break
         else:
             return None
-        values, height = values + share * step, trial
+        values, log_likelihood = values + share * step, trial
     return None

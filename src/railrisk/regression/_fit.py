@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from railrisk.abc import (
     warn_of_flat_settings,
 )
 from railrisk.cases import CaseSource, read_case
-from railrisk.common.errors import blamed_on, require_choice, warn
+from railrisk.common.errors import blamed_on, note, require_choice, warn
 from railrisk.fatigue import read_growth_table
 from railrisk.joint import Mechanics, fit_joint, warn_of_assumptions
 from railrisk.records import first_rows, in_order, mile_years, recorded_segments
@@ -26,7 +27,8 @@ from railrisk.regression._counts import fit_counts
 from railrisk.regression._model import COUNT_MODELS, DEFAULT_MODEL, MODELS, Model
 from railrisk.regression._net_effects import effects_of, warn_of_effects
 from railrisk.regression._pooled import Pooled
-from railrisk.regression._predict import period_of, predicted_counts, warn_of_bias
+from railrisk.regression._predict import period_of, warn_of_bias
+from railrisk.regression._prediction import Prediction
 from railrisk.stats import Covariates, choose_terms, segment_means, standardise, term_values
 from railrisk.tables import Source
 
@@ -38,16 +40,27 @@ class FitInputs:
 
     terms: list[str]
     growth: pd.DataFrame
-    rates: pd.DataFrame | None
-    mechanics: Mechanics | None
     sampler: Sampler
     seed: int
     jobs: int | None
+    rates: pd.DataFrame | None = None
+    mechanics: Mechanics | None = None
+
+    def with_flat_rates(self, ordered: pd.DataFrame) -> FitInputs:
+        rates = flat_rates(ordered, self.growth, self.sampler, seed=self.seed, jobs=self.jobs)
+        return replace(self, rates=rates)
 
     def pooled(self, ordered: pd.DataFrame) -> PooledFit:
         return fit_pooled(
             ordered, self.terms, self.growth, self.sampler, seed=self.seed, jobs=self.jobs
         )
+
+
+class Fitted(NamedTuple):
+    """A model on the rows that it was fitted to, and its covariates' net effects there."""
+
+    prediction: Prediction
+    effects: pd.DataFrame
 
 
 def fit(
@@ -63,62 +76,77 @@ def fit(
 ) -> Model:
     """Fit a log-linear model of the rate per mile-year.
 
-    "joint" races each crack's growth against the tests, under the loads and `[race]` settings of
-    `case`, and is fitted to detected defects and breaks together.
-    "abc" infers each segment's crack rate by rejection, under a prior that the regression gives
-    and is refitted to. "two-stage" (Ghofrani and others, 2019) uses a flat prior, and regresses
-    the logarithm of the posterior means. Both take `table`, `sampler`, `seed` and `jobs`.
-    "poisson", "negbin" and "zinb" fit the counts, and need no `mgt` unless a covariate does.
-    `covariates` reads like "log(mgt),rail_age_yr*curvature_deg"; None takes the published ones
-    that the table has.
+    "joint" sets each crack's growth against the ultrasonic tests, under the loads and `[race]`
+    settings of `case`, and is fitted to detected defects and breaks together. "abc" infers each
+    segment's crack rate by rejection, under a prior that the regression gives and is refitted to.
+    "two-stage" (Ghofrani and others, 2019) uses a flat prior, and regresses the logarithm of the
+    posterior means. Both take `table`, `sampler`, `seed` and `jobs`. "poisson", "negbin" and "zinb"
+    fit the counts, and need no `mgt` unless a covariate does. `covariates` reads like
+    "log(mgt),rail_age_yr*curvature_deg"; None takes the published ones that the table has.
     """
-    require_model(model)
-    require_published_simulator(sampler)
-    ordered = in_order(recorded_segments(segments, tonnage=model not in COUNT_MODELS))
-    growth, sampler = read_growth_table(table), sampler or Sampler()
-    by_segment = [np.ones(len(ordered), bool)] * (model not in COUNT_MODELS)
-    terms = choose_terms(ordered, covariates, by_segment)
-    rates = mechanics = None
-    if model == "two-stage":
-        rates = flat_rates(ordered, growth, sampler, seed=seed, jobs=jobs)
-    if model == "abc":
-        warn_of_flat_settings(sampler)
-    if model == "joint":
-        mechanics = Mechanics.of(read_case(case), ordered, jobs)
-        if table is not None:
-            warn("The joint model grows cracks as its case says. The growth table is not used.")
-    elif case is not None:
-        warn(f"The {model} model does not use the case.")
-    given = FitInputs(
-        terms=terms,
-        growth=growth,
-        rates=rates,
-        mechanics=mechanics,
+    fitted = fit_table(
+        segments,
+        model,
+        covariates=covariates,
+        case=case,
+        table=table,
         sampler=sampler,
         seed=seed,
         jobs=jobs,
     )
-    fitted = fit_ordered(model, ordered, given)
-    warn_of_fit(fitted, ordered)
-    return fitted
+    return fitted.prediction.model
 
 
-def warn_of_fit(fitted: Model, ordered: pd.DataFrame) -> None:
-    if fitted.joint:
-        warn_of_assumptions(fitted.joint, ordered)
-    warn_of_bias(fitted)
-    warn_of_effects(effects_of(fitted, ordered))
+def fit_table(
+    segments: Source,
+    model: str,
+    *,
+    covariates: Covariates,
+    case: CaseSource,
+    table: Source | None,
+    sampler: Sampler | None,
+    seed: int,
+    jobs: int | None,
+) -> Fitted:
+    require_choice("model", model, MODELS)
+    require_published_simulator(sampler)
+    ordered = in_order(recorded_segments(segments, tonnage=model not in COUNT_MODELS))
+    growth = read_growth_table(table)
+    by_segment = [] if model in COUNT_MODELS else [np.ones(len(ordered), bool)]
+    terms = choose_terms(ordered, covariates, by_segment)
+    given = FitInputs(
+        terms=terms, growth=growth, sampler=sampler or Sampler(), seed=seed, jobs=jobs
+    )
+    if model == "two-stage":
+        given = given.with_flat_rates(ordered)
+    if model == "abc":
+        warn_of_flat_settings(given.sampler)
+    if model == "joint":
+        given = replace(given, mechanics=Mechanics.of(read_case(case), ordered, jobs))
+        if table is not None:
+            warn(
+                "The joint model grows cracks as its case says, so --table is not used. Use --case."
+            )
+    elif case is not None:
+        warn(f"The {model} model has no use for --case, so it changes nothing. Leave it out.")
+    return diagnosed(fit_rows(model, ordered, given))
 
 
-def require_model(name: str) -> None:
-    require_choice("model", name, MODELS)
+def diagnosed(prediction: Prediction) -> Fitted:
+    """Warn of all that a user should know about a new model."""
+    if joint := prediction.model.joint:
+        warn_of_assumptions(joint, prediction.rows)
+    warn_of_bias(prediction.model)
+    effects = effects_of(prediction)
+    warn_of_effects(effects)
+    return Fitted(prediction, effects)
 
 
-def fit_ordered(
-    name: str, ordered: pd.DataFrame, given: FitInputs, chain: PooledFit | None = None
-) -> Model:
-    """`chain` spares "abc" a pooled fit that was already made to these rows."""
-    terms = given.terms
+def fit_rows(
+    name: str, rows: pd.DataFrame, given: FitInputs, chain: PooledFit | None = None
+) -> Prediction:
+    """The model, on these same rows. `chain` spares "abc" a pooled fit that was already made."""
+    ordered, terms = in_order(rows), given.terms
     values, counts = term_values(ordered, terms), ordered["service_failures"].to_numpy()
     extras: dict[str, Any] = {}
     with blamed_on(ordered.attrs["source"]):
@@ -152,28 +180,30 @@ def fit_ordered(
         "lowest": np.append(1, values.min(axis=0)),
         "highest": np.append(1, values.max(axis=0)),
     }
-    model = Model.model_validate(
-        {
-            "model": name,
-            "period": period_of(ordered),
-            "terms": pd.DataFrame(coefficients).to_dict("records"),
-            "observed_failures": int(counts.sum()),
-            "fitted_failures": 0,
-            **extras,
-        }
+    model = Model(
+        model=name,  # type: ignore[arg-type]
+        period=period_of(ordered),  # type: ignore[arg-type]
+        terms=pd.DataFrame(coefficients).to_dict("records"),
+        observed_failures=int(counts.sum()),
+        fitted_failures=0,
+        **extras,
     )
-    total = float(predicted_counts(model, ordered).mean.sum())
-    return model.model_copy(update={"fitted_failures": total})
+    prediction = Prediction(model, rows)
+    # An exact sum does not depend on the order of the rows.
+    total = math.fsum(prediction.counts.mean)
+    prediction.model = model.model_copy(update={"fitted_failures": total})
+    return prediction
 
 
 def _regress_rates(
     ordered: pd.DataFrame, values: np.ndarray, terms: list[str], rates: pd.DataFrame
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The published second stage: least squares of ln(posterior mean rate) on mean covariates."""
     design = standardise(segment_means(ordered, values), terms, "segments")
     rates = rates.set_index("segment").loc[ordered["segment"].iloc[first_rows(ordered)]]
     if empty := rates["rate_mean"].isna().sum():
         # These are the worst segments, so leaving them out would flatter the network.
-        warn(f"{empty:,} segments have no accepted draw; the regression uses their exact mean.")
+        note(f"{empty:,} segments have no accepted draw; the regression uses their exact mean.")
     log_rates = np.log(rates["rate_mean"].fillna(rates["exact_mean"]).to_numpy())
     line = OLS(log_rates, design.matrix).fit()
     return design.in_own_units(line.params, line.cov_params())

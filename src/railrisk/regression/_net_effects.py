@@ -8,12 +8,13 @@ the ratio is by the delta method.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from railrisk.common.errors import warn
 from railrisk.common.units import Z_90
-from railrisk.joint import YearlyForecast
 from railrisk.records import (
     PER_PERIOD,
     as_table,
@@ -21,8 +22,9 @@ from railrisk.records import (
     period_fraction,
 )
 from railrisk.regression._model import Model
-from railrisk.regression._predict import ModelSource, checked_pair, predicted_counts
-from railrisk.stats import columns_of, term_values
+from railrisk.regression._predict import ModelSource, prediction_of
+from railrisk.regression._prediction import Prediction
+from railrisk.stats import columns_of
 from railrisk.tables import Source
 
 _MOST_SEGMENTS = 3_000
@@ -55,36 +57,31 @@ def net_effects(model: ModelSource, segments: Source) -> pd.DataFrame:
     covariate with no expected sign. `note` gives the likely cause of an effect that runs the
     wrong way. All of these are associations, and need not be causes.
     """
-    return effects_of(*checked_pair(model, segments))
+    return effects_of(prediction_of(model, segments))
 
 
-def effects_of(model: Model, segments: pd.DataFrame) -> pd.DataFrame:
-    rows, found = _last_years(segments), []
+def effects_of(prediction: Prediction) -> pd.DataFrame:
+    model, rows, effects = prediction.model, _last_years(prediction.rows), []
     table = as_table(rows)
+    columns = [table.find(name) for term in model.terms[1:] for name in columns_of(term.term)]
     # The effects of place do not depend on the covariates, and are slow to find.
-    place = (
-        YearlyForecast.of(model.terms, model.joint, rows).effects[1]
-        if model.joint and model.terms[1:]
-        else 1.0
-    )
-    named = [table.find(name) for term in model.terms[1:] for name in columns_of(term.term)]
-    for column in dict.fromkeys(named):
-        values = table.numbers(column) / (period_fraction(rows) if column in PER_PERIOD else 1)
-        usual = pd.Series(values).groupby(rows["segment"].to_numpy()).transform("mean").to_numpy()
-        low, high = np.quantile(usual, [0.1, 0.9])
-        low, high = (usual.min(), usual.max()) if low == high else (low, high)
-        # The temperature keeps its seasons.
-        seasons = (values - usual) * (column == "temperature_c")
-        scale = period_fraction(rows) if column in PER_PERIOD else 1
-        (before, pull_before, covariance), (after, pull_after, _) = (
-            _total(model, rows.assign(**{column: (level + seasons) * scale}), place)
-            for level in (low, high)
-        )
-        pull = pull_after - pull_before
-        reach = Z_90 * np.sqrt(pull @ covariance @ pull) * np.array([0, -1, 1])
-        changes = 100 * np.expm1(np.log(after / before) + reach)
-        found.append((column, low, high, *changes, *_judged(column, *changes)))
-    return pd.DataFrame(found, columns=_HEADS)
+    forecast = Prediction(model, rows).forecast if columns else None
+    place_effect = forecast.effects[1] if forecast else 1.0
+    for column in dict.fromkeys(columns):
+        fraction = period_fraction(rows) if column in PER_PERIOD else 1
+        values = table.numbers(column) / fraction
+        means = pd.Series(values).groupby(rows["segment"].to_numpy()).transform("mean").to_numpy()
+        low, high = np.quantile(means, [0.1, 0.9])
+        if low == high:
+            low, high = means.min(), means.max()
+        seasons = (values - means) * (column == "temperature_c")  # which the temperature keeps
+        tables = (rows.assign(**{column: (level + seasons) * fraction}) for level in (low, high))
+        at_low, at_high = (_total(Prediction(model, each), place_effect) for each in tables)
+        grad = at_high.grad_log - at_low.grad_log
+        margins = Z_90 * np.sqrt(grad @ at_low.covariance @ grad) * np.array([0, -1, 1])
+        changes = 100 * np.expm1(np.log(at_high.breaks / at_low.breaks) + margins)
+        effects.append((column, low, high, *changes, *_sense(column, *changes)))
+    return pd.DataFrame(effects, columns=_HEADS)
 
 
 def warn_of_effects(effects: pd.DataFrame) -> None:
@@ -125,21 +122,23 @@ def _last_years(segments: pd.DataFrame) -> pd.DataFrame:
     return ordered[recent.to_numpy() & (number % (number.max() // _MOST_SEGMENTS + 1) == 0)]
 
 
-def _total(
-    model: Model, rows: pd.DataFrame, place: np.ndarray | float
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """Total breaks, the gradient of its logarithm, and the covariance of the parameters."""
-    if model.joint:
-        forecast = YearlyForecast.of(model.terms, model.joint, rows)
-        mean, (gradient, covariance) = forecast.typical * place, forecast.log_gradient
+class _Total(NamedTuple):
+    breaks: float
+    grad_log: np.ndarray  # of ln breaks, by parameter
+    covariance: np.ndarray  # of the parameters
+
+
+def _total(prediction: Prediction, place_effect: np.ndarray | float) -> _Total:
+    if forecast := prediction.forecast:
+        mean = forecast.typical * place_effect
+        grad_log, covariance = forecast.log_gradient
     else:
-        mean, covariance = predicted_counts(model, rows).mean, model.term_covariance()
-        values = term_values(rows, [term.term for term in model.terms[1:]])
-        gradient = np.column_stack([np.ones(len(rows)), values])
-    return mean.sum(), mean @ gradient / mean.sum(), covariance
+        mean, grad_log = prediction.counts.mean, prediction.design
+        covariance = prediction.model.term_covariance()
+    return _Total(mean.sum(), mean @ grad_log / mean.sum(), covariance)
 
 
-def _judged(column: str, change: float, lower: float, upper: float) -> tuple[str, str]:
+def _sense(column: str, change: float, lower: float, upper: float) -> tuple[str, str]:
     if column not in _EXPECTED:
         return "", ""
     sign, cause = _EXPECTED[column]

@@ -1,4 +1,7 @@
-"""Every model on the same held-out rows."""
+"""Cross-validation: every model scored on the same held-out rows.
+
+The folds are groups of whole segments, or else the later years. `stats.score_table` has the scores.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from railrisk.abc import Sampler, flat_rates, require_published_simulator
+from railrisk.abc import Sampler, require_published_simulator
 from railrisk.cases import CaseSource, read_case
-from railrisk.common.errors import InputError, first_few, warn
+from railrisk.common.errors import InputError, Note, first_few, relabelled_warnings, warn
 from railrisk.common.parallel import map_tasks
 from railrisk.common.seeds import random_stream
 from railrisk.fatigue import read_growth_table
@@ -22,13 +25,14 @@ from railrisk.records import (
     recorded_segments,
     silent_years,
 )
-from railrisk.regression._fit import FitInputs, fit_ordered
+from railrisk.regression._fit import FitInputs, fit_rows
 from railrisk.regression._model import MODELS
-from railrisk.regression._predict import predicted_counts, prediction_table
+from railrisk.regression._prediction import Prediction, prediction_table
 from railrisk.stats import BASELINE, Covariates, choose_terms, score_table
 from railrisk.tables import Source
 
 DEFAULT_FOLDS = 3
+FOR_COMPARISON = "In the two-stage model, which is scored for comparison: "
 _MAX_FOLDS = 100
 
 
@@ -80,16 +84,13 @@ def validate(
         fold = future_fold(ordered, holdout_from)
         known = ordered[fold == 0]
     terms = choose_terms(ordered, covariates, training_rows(fold))
+    mechanics = Mechanics.of(read_case(case), ordered, jobs)
     given = FitInputs(
-        terms=terms,
-        growth=growth,
-        mechanics=Mechanics.of(read_case(case), ordered, jobs),
-        # Under the flat prior a segment's posterior is its own, so one pass serves all the folds.
-        rates=flat_rates(known, growth, sampler, seed=seed, jobs=jobs),
-        sampler=sampler,
-        seed=seed,
-        jobs=jobs,
+        terms=terms, growth=growth, sampler=sampler, seed=seed, jobs=jobs, mechanics=mechanics
     )
+    # Under the flat prior a segment's posterior is its own, so one pass serves all the folds.
+    with relabelled_warnings(FOR_COMPARISON, Note):
+        given = given.with_flat_rates(known)
     return compare(ordered, fold, given)
 
 
@@ -141,21 +142,18 @@ def compare(ordered: pd.DataFrame, fold: np.ndarray, given: FitInputs) -> Valida
 
 
 def _held_out(
-    number: int,
-    ordered: pd.DataFrame,
-    fold: np.ndarray,
-    given: FitInputs,
+    number: int, ordered: pd.DataFrame, fold: np.ndarray, given: FitInputs
 ) -> dict[str, pd.DataFrame]:
     held = fold == number
     observed = ordered["service_failures"].to_numpy()[held]
     tables = {}
     for name in MODELS:
         try:
-            model = fit_ordered(name, ordered[~held], given)
+            model = fit_rows(name, ordered[~held], given).model
         except InputError as error:
             raise InputError(f"{error} (This is with fold {number} held out.)") from None
         # All rows go in, without counts, so that earlier years' cracks carry forward.
-        counts = predicted_counts(model, ordered.drop(columns="service_failures")).take(held)
+        counts = Prediction(model, ordered.drop(columns="service_failures")).counts.take(held)
         rows = prediction_table(ordered[held], counts).assign(
             model=name,
             fold=number,

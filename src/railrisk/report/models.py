@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import pandas as pd
 
-from railrisk.regression import Model, Validation, outlook_text, validation_summary, worst_segments
+from railrisk.regression import (
+    Model,
+    Validation,
+    prediction_summary,
+    validation_summary,
+    worst_segments,
+)
 from railrisk.report.page import Block, Picture, Section, drawing, intervals, listing
 from railrisk.stats import BASELINE
 
@@ -108,7 +114,7 @@ def worst_section(
     model: Model, predictions: pd.DataFrame, recent: pd.DataFrame | None, winner: str | None
 ) -> Section:
     worst = worst_segments(predictions, 15)
-    text = f"{outlook_text(predictions)} This is the forecast of the {model.model} model."
+    text = f"{prediction_summary(predictions)} This is the forecast of the {model.model} model."
     if winner not in (None, model.model):
         text += f" The {winner} model scored better on held-out rows: see --model."
     table = worst if recent is None else worst.merge(recent, "left", "segment")

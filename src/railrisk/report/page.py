@@ -113,10 +113,11 @@ def render(
     title: str,
     sections: Sequence[Section],
     warnings: Sequence[str],
-    earlier_warnings: Sequence[str],
+    asides: Mapping[str, Sequence[str]],
     *,
     synthetic: bool,
 ) -> str:
+    """`asides` are lists, by heading, that stay folded under the warnings."""
     environment = Environment(loader=PackageLoader("railrisk.report", "."), autoescape=True)
     script = resources.files(__package__).joinpath("sort.js").read_text(encoding="utf-8")
     # The page's policy lets only the script with this hash run.
@@ -127,7 +128,7 @@ def render(
         title=title,
         sections=sections,
         warnings=warnings,
-        earlier_warnings=earlier_warnings,
+        asides=asides,
         synthetic=synthetic,
         version=__version__,
     )

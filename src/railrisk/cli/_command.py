@@ -1,0 +1,51 @@
+"""A function made into a command, with the options that it shares with others."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from typer import Context
+
+from railrisk.cli._job import Job
+from railrisk.cli._options import SHARED, Out
+
+Command = Callable[..., None]
+
+
+def command(name: str, title: str, *shared: str) -> Callable[[Command], Command]:
+    """The function takes a `Job` and then its own options. It gains `--out`, `--no-report` and
+    the `shared` options, whose values are in `Job.options`.
+
+    `title` heads the page, and may name an option in braces.
+    """
+
+    def decorate(function: Command) -> Command:
+        own = list(inspect.signature(function).parameters.values())[1:]
+
+        def run(context: Context, **options: Any) -> None:
+            from railrisk.cli._running import running
+
+            sources = {key: context.get_parameter_source(key) for key in options}
+            typed = {key for key, source in sources.items() if source and source.name != "DEFAULT"}
+            with running(Job(name, title.format(**options), options, typed)) as job:
+                function(job, **{each.name: options[each.name] for each in own})
+
+        added = {"out": (Out, Path("results", name.replace(" ", "-")))}
+        added |= {key: SHARED[key] for key in ("no_report", *shared)}
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters = [
+            inspect.Parameter("context", keyword, annotation=Context),
+            *(each.replace(kind=keyword) for each in own),
+            *(
+                inspect.Parameter(key, keyword, annotation=kind, default=default)
+                for key, (kind, default) in added.items()
+            ),
+        ]
+        # Typer reads a command's options from these.
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        run.__name__, run.__doc__ = function.__name__, function.__doc__
+        return run
+
+    return decorate
