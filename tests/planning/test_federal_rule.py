@@ -140,6 +140,41 @@ def test_two_years_over_the_rate_bring_a_test_every_10_mgt(model, columns, break
     assert (found.lines.years_over == 2).sum() == applies
 
 
+def test_each_year_is_judged_on_its_own_miles_and_a_blank_year_is_unknown(model):
+    rows = line(30, mgt=25.0).query("year == 2020 or milepost < 15").copy()
+    rows.loc[rows.milepost == 3, "service_failures"] = (2, 4)
+    assert railrisk.schedule(model, rows).lines.years_over[0] == 2
+    other = line(5, route="S", segment=list("abcde"))
+    blank = rows.assign(service_failures=rows.service_failures.where(rows.year == 2019))
+    with pytest.warns(RailriskWarning, match="cannot show whether the rule calls"):
+        assert np.isnan(railrisk.schedule(model, pd.concat([blank, other])).lines.years_over[0])
+
+
+def test_a_year_outside_the_records_does_not_clear_a_segments_record(model):
+    rows = line(mgt=25.0, years=(2018, 2019, 2020), service_failures=1)
+    rows.loc[rows.year == 2020, "service_failures"] = 0
+    assert railrisk.schedule(model, rows).lines.years_over[0] == 2
+
+
+def test_runs_stop_at_a_gap_and_at_another_inspection_segment(model):
+    rows = line(30, inspection_segment=[""] * 10 + ["Mid"] * 5 + ["MID"] * 5 + [""] * 10)
+    runs = railrisk.schedule(model, rows[~rows.milepost.between(23, 26)]).runs
+    assert runs[["milepost_from", "milepost_to"]].to_numpy().tolist() == [
+        [0, 10],
+        [10, 20],
+        [20, 23],
+        [27, 30],
+    ]
+
+
+def test_track_that_cannot_meet_its_target_loses_no_tests(model):
+    rows = pd.concat([line(tests=12), line(route="S", segment=range(40), mgt=90.0, tests=3)])
+    found = railrisk.schedule(model, rows, target=0.001)
+    assert set(found.lines.set_by) == {"unreachable"}
+    assert (found.runs.tests >= found.runs.tests_now - 1e-9).all()
+    assert (found.lines.interval_days <= found.lines.days_now + 1e-9).all()
+
+
 def test_a_single_break_never_fails_a_segment(model):
     rows = line(2, service_failures=[1, 0])
     assert railrisk.schedule(model, rows).lines.years_over[0] == 0
@@ -171,7 +206,7 @@ def test_what_is_not_given_is_stated_and_a_breach_is_marked(model):
 
 
 def test_the_join_carries_the_owners_designations_and_counts_breaks_by_type():
-    kinds = ["TDD", "VSH", "TW", "Bolt hole", "detail fracture at a weld", "XYZ", "", "TDD"]
+    kinds = ["TDD", "VSH", "TW", "Bolt hole", "TDD in welded rail", "XYZ", "", "TDD"]
     defects = pd.DataFrame({"line": "R", "milepost": 0.5, "defect_type": kinds})
     defects = defects.assign(
         date=[f"2020-0{n + 1}-15" for n in range(8)], found_by=["service"] * 7 + ["car"]

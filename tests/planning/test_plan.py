@@ -31,6 +31,7 @@ def tables():
             per_mile_year=rate,
             rail_age_yr=[60, 10, 20, 30, 40],
             annual_tests=2,
+            tests_counted=1,
             doubled_tests_ratio=0.5,
             growth_elasticity=1,
             rate_error=0.3,
@@ -142,6 +143,7 @@ def test_each_segment_has_one_recommendation_and_the_headline_says_what_is_bough
         ({"tests_counted": 1, "doubled_tests_upper": 0.6}, None, True),
         ({"tests_counted": 1, "doubled_tests_upper": 0.95}, None, False),
         ({"tests_counted": 0, "doubled_tests_upper": 0.6}, None, False),
+        ({"tests_counted": np.nan}, None, False),
         ({"doubled_tests_ratio": np.nan}, None, False),
         ({"doubled_tests_ratio": np.nan}, 50, True),
     ],
@@ -204,6 +206,24 @@ def test_other_policies_spend_the_same_on_rail_and_are_backtested_alike(tables):
     assert found.breaks_avoided.tolist() == pytest.approx(15 * 0.8 * np.array([0.3, 0.02, 0.02]))
     with pytest.raises(InputError, match="needs a later year"):
         railrisk.plan(given, costs=costs, backtest=past)
+    with pytest.raises(InputError, match="records up to 2021"):
+        railrisk.plan(
+            {"predictions": tables["predictions"].assign(fitted_until=2021)}, backtest=later
+        )
+
+
+def test_other_policies_buy_part_of_a_segment_with_the_last_of_the_money(tables):
+    oldest = railrisk.plan(tables, budget=400_000, costs=COSTS).comparison.iloc[1]
+    assert [oldest.replaced_mi, oldest.new_rail_cost] == pytest.approx([0.4, 145_000])
+
+
+@pytest.mark.parametrize("pct", [0, 50])
+def test_a_users_figure_for_new_rail_is_a_share_of_the_old_rails_rising_rate(tables, pct):
+    given = {"predictions": tables["predictions"], "weibull": tables["weibull"].assign(shape=2)}
+    costs = Costs(rail_break=2e5, test_mile=1e9, defect=0, overdue_mile=0)
+    found = railrisk.plan(given, costs=costs, new_rail_prevents_pct=pct, years=1)
+    old_rail = 0.3 * ((20.5 + np.arange(15)) / 20.5).sum()
+    assert found.comparison.breaks_avoided[0] == pytest.approx(pct / 100 * old_rail)
 
 
 def test_a_total_row_and_other_spellings_of_the_track_change_nothing(tables):

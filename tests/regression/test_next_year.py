@@ -29,7 +29,7 @@ def test_each_segment_is_carried_forward_with_its_age_and_traffic():
             "service_failures": 1,
         }
     )
-    with pytest.warns(RailriskWarning, match=r"\(gone\) have no row for 2020"):
+    with pytest.warns(RailriskWarning, match=r"\(gone\) end before the rest"):
         ahead = next_year(rows[::-1], growth_pct=10)
     expected = {
         "year": [2021, 2021],
@@ -191,3 +191,15 @@ def test_age_that_adds_cracks_but_takes_away_breaks_is_called_out():
     effect = net_effects(model, rows).iloc[0]
     assert model.terms[1].estimate > 0 and effect.sense == "against expectation"
     assert effect.lower_pct < 100 * np.expm1(-0.015 * (effect.high - effect.low)) < effect.upper_pct
+
+
+def test_a_stored_table_whose_last_year_is_all_zeros_is_not_carried_forward_as_untested(recorded):
+    rows, model = recorded[0].segments, recorded[1]
+    empty = rows[rows.year == 2016].assign(
+        year=2017, service_failures=0, detected_defects=0, tests=0
+    )
+    padded = pd.concat([rows, empty]).set_index("segment", drop=False)
+    usual, ahead = (railrisk.predict(model, table, next_year=True) for table in (rows, padded))
+    assert ahead.expected_failures.sum() == pytest.approx(usual.expected_failures.sum())
+    with pytest.warns(RailriskWarning, match="2017 has no test, break or defect"):
+        railrisk.predict(model, padded)

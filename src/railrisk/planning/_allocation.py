@@ -14,17 +14,20 @@ import pandas as pd
 # Tests a year, from one in four years to about one a week. These are nodes of the race's lattice.
 RATES = 2.0 ** (np.arange(-8, 24) / 4)
 FINE_RATES = np.geomspace(RATES[0], RATES[-1], 400)
+_WIDEST_GAP_MI = 1.0
 
 
 def runs_of(rows: pd.DataFrame, run_mi: float) -> np.ndarray:
-    """Each segment's run: an even share of about `run_mi` of one line in one inspection segment."""
+    """Each segment's run. Every unbroken stretch of one inspection segment is cut evenly into runs
+    of about `run_mi`."""
     along = rows.sort_values(["line", "middle_mi"], kind="stable")
-    miles = along.groupby(["line", "inspection"])["length_mi"]
-    pieces = np.maximum(np.round(miles.transform("sum") / run_mi), 1)
-    piece = np.floor((miles.cumsum() - along["length_mi"] / 2) / miles.transform("sum") * pieces)
-    return np.asarray(
-        along.groupby(["line", "inspection", piece], sort=False).ngroup().sort_index()
-    )
+    length, keys = along["length_mi"], along[["line", "inspection"]]
+    gap = along["middle_mi"].diff() - (length + length.shift()) / 2
+    stretch = ((keys != keys.shift()).any(axis=1) | (gap > _WIDEST_GAP_MI)).cumsum()
+    total = length.groupby(stretch).transform("sum")
+    middle = length.groupby(stretch).cumsum() - length / 2
+    piece = np.floor(middle / total * np.maximum(np.round(total / run_mi), 1))
+    return np.asarray(along.groupby([stretch, piece]).ngroup().sort_index())
 
 
 def breaks_at(curves: np.ndarray, tests: np.ndarray) -> np.ndarray:

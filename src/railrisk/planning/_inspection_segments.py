@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk.common.errors import InputError, warn
+from railrisk.common.errors import InputError, first_few, warn
 from railrisk.planning._federal_rule import allowed_failures, rate_limit
-from railrisk.records import as_table, in_order, period_years
+from railrisk.records import as_table, in_order, period_years, silent_years
 
 ASSUMED_CLASS = 4
 _PRIOR_BREAKS = 10  # the weight of the network's share of counted breaks, beside a line's own
@@ -34,6 +34,13 @@ def standing(
         raise InputError(f"--track-class must be from 1 to 9, not {track_class}.")
     ordered = in_order(segments)
     source, segment = ordered.attrs["source"], pd.factorize(ordered["segment"])[0]
+
+    last_year = ordered.groupby("segment")["year"].max()
+    if ended := last_year.index[last_year < last_year.max()].tolist():
+        warn(
+            f"{source}: {len(ended):,} segments ({first_few(ended, 3)}) end before the rest. They "
+            "are scheduled as they last were; remove any that are out of service or renamed."
+        )
 
     def latest(column: str, low: int, high: int) -> np.ndarray:
         values = as_table(ordered).numbers_or_blanks(column, low, high)
@@ -96,6 +103,7 @@ def _inspection_segments(
             f"{len(name):,} segments, so each line and track stands in for one. A long line can "
             "hide a bad stretch: give segments an --inspection file with the owner's own."
         )
+    name = pd.Series(name).groupby([each.casefold() for each in name]).transform("min").to_numpy()
     keys = pd.DataFrame({"within": np.where(name == "", line, route), "inspection_segment": name})
     return keys[["inspection_segment"]].assign(inspection=keys.groupby(list(keys)).ngroup())
 
@@ -123,31 +131,43 @@ def _record(
             "counted, which is cautious. segments adds that column when defects have a type."
         )
     counted = np.where(np.isnan(counted), every, counted)
-    if np.isnan(counted).all() or ordered["year"][~np.isnan(counted)].nunique() < 2:
-        warn(
-            f"{source} has under two years of breaks, so it cannot show where the rule calls for "
-            "a test every 10 MGT. Check that against your own records."
-        )
-        return {"counted_share": share, "years_over": np.nan, "recent_failures": 0.0}
+    counted[ordered["year"].isin(silent_years(ordered))] = np.nan
     years_over, recent = _years_over(ordered, segment, rows, counted)
+    if (unknown := np.isnan(years_over)).any():
+        warn(
+            f"{source} lacks one of the last two years' breaks for {unknown.sum():,} of "
+            f"{len(rows):,} segments, so it cannot show whether the rule calls for a test every 10 "
+            "MGT there. Check that against your own records."
+        )
     return {"counted_share": share, "years_over": years_over, "recent_failures": recent}
 
 
 def _years_over(
     ordered: pd.DataFrame, segment: np.ndarray, rows: pd.DataFrame, counted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By calendar year. An unfinished year cannot end a run of years over the rate."""
+    """By calendar year, over the miles that have a count in that year.
+
+    An unfinished year cannot end a run of years over the rate.
+    """
     year, inspection = ordered["year"].to_numpy(), rows["inspection"].to_numpy()
-    last = year[~np.isnan(counted)].max()
+    known, lengths = ~np.isnan(counted), ordered["length_mi"].to_numpy()
+    last = year[known].max(initial=0)
     counted = np.where(_relaid_since(ordered, segment), 0, np.nan_to_num(counted))
-    miles = np.bincount(inspection, ordered["length_mi"].groupby(segment).last())[inspection]
-    allowed = allowed_failures(rows["rate_limit"].to_numpy(), miles)
-    own = np.array([np.bincount(segment, counted * (year == last - back)) for back in range(3)])
-    over = np.array([np.bincount(inspection, each)[inspection] > allowed for each in own])
+    breaks, over = np.zeros((2, 3, len(rows)))  # by years before the last, and segment
+    for back in range(3):
+        in_year = known & (year == last - back)
+        breaks[back] = np.bincount(segment, counted * in_year)
+        miles = np.bincount(inspection, pd.Series(lengths * in_year).groupby(segment).max())[
+            inspection
+        ]
+        allowed = allowed_failures(rows["rate_limit"].to_numpy(), miles)
+        over[back] = np.where(
+            miles > 0, np.bincount(inspection, breaks[back])[inspection] > allowed, np.nan
+        )
     unfinished = np.bincount(segment, period_years(ordered) * (year == last)).max() < 0.99
-    start, each = (unfinished & ~over[0]).astype(int), np.arange(len(rows))
-    running = over[start, each] * (1.0 + over[start + 1, each])
-    return running, own[start, each] + own[start + 1, each]
+    start, each = (unfinished & (over[0] != 1)).astype(int), np.arange(len(rows))
+    latest, before = over[start, each], over[start + 1, each]
+    return np.where(latest == 0, 0, latest + before), breaks[start, each] + breaks[start + 1, each]
 
 
 def _relaid_since(ordered: pd.DataFrame, segment: np.ndarray) -> np.ndarray:

@@ -76,15 +76,15 @@ def schedule(
         if not least <= value < np.inf:
             raise InputError(f"{name} must be a number from {least:g} up, not {value}.")
     table = read_segments(segments, counts=False)
-    outlook = Baseline.of(
+    baseline = Baseline.of(
         model,
         CheckedRows(table),
         "A test schedule needs",
         next_year=next_year,
         growth_pct=growth_pct,
     )
-    rows = outlook.segments.assign(
-        tests_now=outlook.conditions.annual_tests, annual_mgt=outlook.conditions.annual_mgt
+    rows = baseline.segments.assign(
+        tests_now=baseline.conditions.annual_tests, annual_mgt=baseline.conditions.annual_mgt
     )
     line = rows["line"].to_numpy()
     rows = rows.join(
@@ -94,31 +94,32 @@ def schedule(
     rows = _with_limits(rows, max_days, max_mgt)
     rows["target"] = target if target > FEDERAL_RATE else np.fmin(target, rows["rate_limit"])
 
-    curves, drawn = _breaks_by_rate(outlook, rows["inspection"].to_numpy())
+    curves, drawn = _breaks_by_rate(baseline, rows["inspection"].to_numpy())
     counted = curves * rows[["counted_share"]].to_numpy()
-    lines = _longest_intervals(rows, counted, _dispersions(outlook, rows), drawn)
-    runs, budget = _allocated(rows, curves, lines, test_miles)
+    lines = _longest_intervals(rows, counted, _dispersions(baseline, rows), drawn)
+    runs, budget = _allocated(rows, curves, lines, test_miles, _mostly_hidden(baseline))
     planned = breaks_at(counted, runs["tests"].to_numpy()[rows["run"]])
     lines["counted_per_mile_year"] = np.bincount(rows["inspection"], planned) / lines["length_mi"]
-    found = Schedule(
+    result = Schedule(
         lines=lines,
         runs=runs,
         test_miles=budget,
-        tests_assumed=not outlook.forecast.has_tests,
+        tests_assumed=not baseline.forecast.has_tests,
     )
-    _warn_of_breaches(found, target, max_days, max_mgt)
-    return found
+    _warn_of_breaches(result, target, max_days, max_mgt)
+    return result
 
 
-def schedule_summary(found: Schedule) -> str:
-    runs = found.runs
+def schedule_summary(result: Schedule) -> str:
+    runs = result.runs
     today = f"{runs['tests_now'] @ runs['length_mi']:,.0f} test miles a year"
-    today = f"We assume {today} now, which" if found.tests_assumed else f"Today's {today}"
+    today = f"We assume {today} now, which" if result.tests_assumed else f"Today's {today}"
+    cut = runs["length_mi"][runs["tests"] < 0.99 * runs["tests_now"]].sum()
     return (
         f"{today} leave {runs['failures_now'].sum():,.1f} breaks. This schedule's "
         f"{runs['test_miles'].sum():,.0f} leave {runs['failures'].sum():,.1f}; spread evenly, they "
         f"would leave {runs['failures_if_even'].sum():,.1f}."
-    )
+    ) + f" It tests {cut:,.0f} miles less often than now." * bool(cut)
 
 
 def inspection_segment_names(lines: pd.DataFrame) -> list[str]:
@@ -152,19 +153,19 @@ def _with_limits(rows: pd.DataFrame, max_days: float, max_mgt: float) -> pd.Data
     )
 
 
-def _breaks_by_rate(outlook: Baseline, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _breaks_by_rate(baseline: Baseline, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """At each of `RATES`: each segment's breaks, and each group's in several draws of the
     physics."""
-    draws, before = outlook.draws[:_CAUTIOUS_DRAWS], outlook.race()
-    now = outlook.segments["breaks"].to_numpy()
-    cracks = [now / outlook.share(before, draw) for draw in (None, *draws)]
+    draws, before = baseline.draws[:_CAUTIOUS_DRAWS], baseline.race()
+    now = baseline.segments["breaks"].to_numpy()
+    cracks = [now / baseline.share(before, draw) for draw in (None, *draws)]
     breaks, drawn = [], []
     for rate in RATES:
-        race = outlook.race(replace(outlook.conditions, annual_tests=np.full(len(now), rate)))
-        breaks.append(cracks[0] * outlook.share(race))
+        race = baseline.race(replace(baseline.conditions, annual_tests=np.full(len(now), rate)))
+        breaks.append(cracks[0] * baseline.share(race))
         drawn.append(
             [
-                np.bincount(group, c * outlook.share(race, d))
+                np.bincount(group, c * baseline.share(race, d))
                 for c, d in zip(cracks[1:], draws, strict=True)
             ]
         )
@@ -172,13 +173,13 @@ def _breaks_by_rate(outlook: Baseline, group: np.ndarray) -> tuple[np.ndarray, n
     return np.minimum.accumulate(breaks).T, np.array(drawn).transpose(2, 0, 1)
 
 
-def _dispersions(outlook: Baseline, rows: pd.DataFrame) -> np.ndarray:
+def _dispersions(baseline: Baseline, rows: pd.DataFrame) -> np.ndarray:
     """Each inspection segment's variance of breaks above Poisson's, over its mean squared."""
-    years = outlook.forecast.exposure.years
+    years = baseline.forecast.exposure.years
     rank = rows.groupby("line")["inspection"].rank(method="dense").to_numpy()
     of_year = np.zeros(len(years.segment))  # 0 marks the years before a segment's latest
-    of_year[outlook.latest] = rank
-    parts = outlook.forecast.lines(of_year[years.of_row])
+    of_year[baseline.latest] = rank
+    parts = baseline.forecast.lines(of_year[years.of_row])
     keys = rows[["line", "inspection"]].assign(part=rank).drop_duplicates()
     sums = keys.merge(parts, on=["line", "part"]).groupby("inspection")[["mean", "extra"]].sum()
     return np.asarray(sums["extra"] / sums["mean"] ** 2)
@@ -205,12 +206,10 @@ def _longest_intervals(
         groups["limit_days"].min().to_numpy(),
         per_mile(rows["breaks"] * rows["counted_share"]),
     )
-    # Where no rate of tests meets the target, the rule's own remedy stands in.
-    wanted = np.where(
-        np.isnan(longest),
-        days_to_carry(REMEDIAL_MGT, groups["annual_mgt"].max().to_numpy()),
-        longest,
-    )
+    days_now = DAYS_PER_YEAR / per_mile(rows["tests_now"] * rows["length_mi"])
+    # Where no rate of tests meets the target, the rule's own remedy stands in, or today's tests.
+    remedy = days_to_carry(REMEDIAL_MGT, groups["annual_mgt"].max().to_numpy())
+    wanted = np.where(np.isnan(longest), np.minimum(remedy, days_now), longest)
     remedial = rows["remedial"] & (rows["limit_days"] == groups["limit_days"].transform("min"))
     allowed = allowed_failures(first["rate_limit"].to_numpy(), miles)
     return pd.DataFrame(
@@ -218,7 +217,7 @@ def _longest_intervals(
             "line": groups["line"].agg(lambda names: ", ".join(sorted(set(names)))).to_numpy(),
             "length_mi": miles,
             "annual_mgt": per_mile(rows["annual_mgt"] * rows["length_mi"]),
-            "days_now": DAYS_PER_YEAR / per_mile(rows["tests_now"] * rows["length_mi"]),
+            "days_now": days_now,
             "per_mile_year_now": per_mile(rows["breaks"]),
             "target_days": longest,
             "cautious_days": cautious,
@@ -251,9 +250,16 @@ def _days_under(rates: np.ndarray, target: float) -> float:
 
 
 def _allocated(
-    rows: pd.DataFrame, curves: np.ndarray, lines: pd.DataFrame, test_miles: float | None
+    rows: pd.DataFrame,
+    curves: np.ndarray,
+    lines: pd.DataFrame,
+    test_miles: float | None,
+    no_cuts: bool,
 ) -> tuple[pd.DataFrame, float]:
-    """The limits are paid for first, then the targets, and then what prevents the most."""
+    """The limits are paid for first, then the targets, and then what prevents the most.
+
+    Today's tests count as a target where the target is out of reach, and with `no_cuts` everywhere.
+    """
     half = rows["length_mi"] / 2
     table = (
         rows.assign(
@@ -283,7 +289,9 @@ def _allocated(
     legal = DAYS_PER_YEAR / table["limit_days"].to_numpy()
     remedy = days_to_carry(REMEDIAL_MGT, table["most_annual_mgt"].to_numpy())
     target_days = lines["target_days"].to_numpy()[inspection]
-    wanted = np.maximum(DAYS_PER_YEAR / np.where(np.isnan(target_days), remedy, target_days), legal)
+    unreachable, tests_now = np.isnan(target_days), table["miles_now"].to_numpy() / miles
+    for_target = np.maximum(DAYS_PER_YEAR / np.where(unreachable, remedy, target_days), legal)
+    wanted = np.maximum(for_target, tests_now * (unreachable | no_cuts))
     needed = legal @ miles
     usual = max(table["miles_now"].sum(), 1.25 * needed, wanted @ miles)
     budget = usual if test_miles is None else test_miles
@@ -301,10 +309,12 @@ def _allocated(
     causes = {
         "10 MGT rule": at_limit & table["remedial"],
         "limit": at_limit,
-        "target": met & (tests <= wanted * _SLACK),
+        "unreachable": met & unreachable & (tests <= wanted * _SLACK),
+        "target": met & (tests <= for_target * _SLACK),
+        "as today": met & (tests <= wanted * _SLACK),
     }
     return table[["line", "milepost_from", "milepost_to", "length_mi"]].assign(
-        tests_now=table["miles_now"] / miles,
+        tests_now=tests_now,
         tests=tests,
         test_miles=tests * miles,
         failures_now=table["failures_now"],
@@ -319,8 +329,8 @@ def _allocated(
     ), float(budget)
 
 
-def _warn_of_breaches(found: Schedule, target: float, max_days: float, max_mgt: float) -> None:
-    lines, runs = found.lines, found.runs
+def _warn_of_breaches(result: Schedule, target: float, max_days: float, max_mgt: float) -> None:
+    lines, runs = result.lines, result.runs
     laxer = [
         f"--{name} {value:g} is over the rule's {rule:g}"
         for name, value, rule in (
@@ -351,8 +361,8 @@ def _warn_of_breaches(found: Schedule, target: float, max_days: float, max_mgt: 
         ),
         (
             unreachable,
-            "would stay over the target even with weekly tests. They are tested every 10 MGT as "
-            "far as the test miles go, and need other work, such as new rail",
+            "would stay over the target even with weekly tests. They are tested at least every 10 "
+            "MGT as far as the test miles go, and need other work, such as new rail",
         ),
         (
             short,
@@ -362,3 +372,10 @@ def _warn_of_breaches(found: Schedule, target: float, max_days: float, max_mgt: 
         if chosen.any():
             names = first_few(inspection_segment_names(lines[chosen]), 3)
             warn(f"{chosen.sum():,} of {len(lines):,} inspection segments ({names}) {complaint}.")
+
+
+def _mostly_hidden(baseline: Baseline) -> bool:
+    forecast = baseline.forecast
+    return bool(
+        np.average(forecast.sensitivities()["hidden_break_share"], weights=forecast.mean) > 0.75
+    )

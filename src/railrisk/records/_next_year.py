@@ -13,6 +13,7 @@ from railrisk.records._segments import (
     period_fraction,
     period_years,
     read_segments,
+    without_silent_years,
 )
 from railrisk.tables import Source
 
@@ -31,13 +32,13 @@ def next_year(segments: Source, *, growth_pct: float = 0.0) -> pd.DataFrame:
     require_growth(growth_pct)
     ordered = in_order(read_segments(segments, counts=False, tonnage=False))
     source, year = ordered.attrs["source"], int(ordered["year"].max()) + 1
+    ordered = without_silent_years(ordered)  # such a year seems to have had no tests either
     is_last = ~ordered["segment"].duplicated(keep="last").to_numpy()
     latest = ordered[is_last]
-    if ended := latest["segment"][latest["year"] < year - 1].tolist():
+    if ended := latest["segment"][latest["year"] < ordered["year"].max()].tolist():
         warn(
-            f"{source}: {len(ended):,} segments ({first_few(ended, 3)}) have no row for "
-            f"{year - 1}. They are carried forward from their own last year; remove any that are "
-            "out of service."
+            f"{source}: {len(ended):,} segments ({first_few(ended, 3)}) end before the rest. They "
+            "are carried forward from their own last year; remove any that are out of service."
         )
     months = 12 if "month" in ordered else 1
     origin = np.repeat(np.flatnonzero(is_last), months)

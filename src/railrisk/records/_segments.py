@@ -82,17 +82,22 @@ def read_segments(
         table.require(failures >= 0, "service_failures", "is negative")
         table.require(failures < _MAX_COUNT, "service_failures", "is too large to be a count")
         columns["service_failures"] = failures.astype(int)
-    return completed(table, columns, _TEXT)
+    rows = completed(table, columns, _TEXT)
+    rows.index = rows.index.set_names([None] * rows.index.nlevels)  # a name may also be a column's
+    return rows
 
 
 def recorded_segments(source: Source, *, tonnage: bool = True, **reading: Any) -> pd.DataFrame:
     """The rows that a model may be fitted to: those of the years that the records cover."""
-    rows = read_segments(source, tonnage=tonnage, **reading)
+    return without_silent_years(read_segments(source, tonnage=tonnage, **reading))
+
+
+def without_silent_years(rows: pd.DataFrame) -> pd.DataFrame:
     if silent := silent_years(rows):
         warn(
             f"{rows.attrs['source']}: there is not one break or defect in {first_few(silent)}, "
             "where the other years suggest many. Those rows are taken to lie outside the records, "
-            "and are not fitted."
+            "and are not used."
         )
         return rows[~rows["year"].isin(silent)]
     return rows
@@ -100,11 +105,14 @@ def recorded_segments(source: Source, *, tonnage: bool = True, **reading: Any) -
 
 def silent_years(rows: pd.DataFrame) -> list[int]:
     """Years at either end with no break or defect, where chance cannot explain that."""
-    events = rows["service_failures"].to_numpy(float)
+    table = as_table(rows)
+    if "service_failures" not in rows:
+        return []
+    events = table.numbers("service_failures")
     if "detected_defects" in rows:
-        events = events + np.nan_to_num(as_table(rows).numbers("detected_defects"))
+        events = events + np.nan_to_num(table.numbers("detected_defects"))
     years = pd.DataFrame({"events": events, "mile_years": mile_years(rows)})
-    years = years.groupby(rows["year"].to_numpy()).sum()
+    years = years.assign(year=rows["year"].to_numpy()).dropna().groupby("year").sum()
     seen = years[years["events"] > 0]
     usual = (seen["events"] / seen["mile_years"]).min() * years["mile_years"]
     outside = (years.index < seen.index.min()) | (years.index > seen.index.max())

@@ -186,6 +186,7 @@ def fit_rows(
         terms=pd.DataFrame(coefficients).to_dict("records"),
         observed_failures=int(counts.sum()),
         fitted_failures=0,
+        fitted_until=int(ordered["year"].max()),
         **extras,
     )
     prediction = Prediction(model, rows)

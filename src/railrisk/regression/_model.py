@@ -49,6 +49,7 @@ class Model(Stored):
     fitted_failures: float = Field(ge=0)
     joint: Joint | None = None
     pooled: Pooled | None = None
+    fitted_until: int | None = None  # the last year of its rows
     covariance: tuple[tuple[float, ...], ...] = Field(default=(), repr=False)
 
     @model_validator(mode="after")

@@ -9,9 +9,9 @@ import pandas as pd
 
 from railrisk import records
 from railrisk.abc import follows_on, warn_of_gaps
-from railrisk.common.errors import InputError, warn
+from railrisk.common.errors import InputError, first_few, warn
 from railrisk.joint import YearlyForecast, checks_of, warn_of_other_columns
-from railrisk.records import in_order, read_segments
+from railrisk.records import as_table, in_order, read_segments, silent_years
 from railrisk.regression._model import COUNT_MODELS, Model, load_model
 from railrisk.regression._prediction import Prediction
 from railrisk.stats import warn_of_extrapolation
@@ -58,6 +58,8 @@ def prediction_of(
         prediction = Prediction(model, ahead, earlier=rows)
     elif model.model == "two-stage":
         _warn_of_clean_start(prediction)
+    if not next_year and "tests" in rows:
+        _warn_of_unrecorded_years(rows)
     warn_of_extrapolation(model.terms, prediction.rows)
     warn_of_bias(model)
     if model.joint:
@@ -109,6 +111,16 @@ def warn_of_bias(model: Model) -> None:
             f"was fitted to, which had {model.observed_failures:,}: do not rely on its level."
             + cause
             * (model.model == "two-stage" and ratio > 1)
+        )
+
+
+def _warn_of_unrecorded_years(rows: pd.DataFrame) -> None:
+    tests = pd.Series(as_table(rows).numbers("tests")).groupby(rows["year"].to_numpy()).max()
+    if years := [year for year in silent_years(rows) if tests[year] == 0]:
+        warn(
+            f"{rows.attrs['source']}: {first_few(years)} has no test, break or defect, so it seems "
+            "to lie outside the records. It is predicted as untested track, which is far too high. "
+            "Remove those rows, and use --next-year."
         )
 
 

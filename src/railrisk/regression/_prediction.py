@@ -91,6 +91,8 @@ class Prediction:
         columns["annual_mgt"] = np.asarray(rows.get("mgt", np.nan)) / period_years(rows)
         if uses(self._terms, "rail_age_yr"):
             columns["new_rail_ratio"] = self._new_rail_ratio()
+        if self.model.fitted_until:
+            columns["fitted_until"] = np.full(len(rows), self.model.fitted_until)
         return prediction_table(rows, self.counts).assign(**columns)
 
     @property

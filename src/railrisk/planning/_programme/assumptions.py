@@ -11,6 +11,7 @@ from railrisk.planning._programme.costs import ASSUMED_CURRENCY, Costs
 from railrisk.planning._programme.options import NEW_RAIL_SHARE
 
 _RATIOS = ["doubled_tests_ratio", "doubled_tests_lower", "doubled_tests_upper"]
+_LEAST_AGEING_SHAPE = 1.1
 _RATE_ERROR, _ANNUAL_TESTS = 0.5, 2.0  # for a model of breaks that gives neither
 
 
@@ -37,25 +38,21 @@ def with_tests_effect(rows: pd.DataFrame, prevent_pct: float | None) -> pd.DataF
                 rows["hidden_break_share"][hidden], weights=rows["expected_breaks"][hidden] + 1e-12
             )
         )
+    counted = rows["tests_counted"].where(ratio.notna(), 1)
     unknown = {
-        "Only the joint model says what tests do, and the breaks are from another": forecast
-        & ratio.isna(),
-        "The records do not say how often track is tested": rows["tests_counted"] == 0,
+        "Only the joint model says what tests do, and this is another": forecast & ratio.isna(),
+        "The records do not say how often track is tested": counted == 0,
+        "The predictions are too old to say whether tests were counted": counted.isna(),
     }
     for cause, chosen in unknown.items():
         if chosen.any():
             warn(
-                f"{cause}, so the plan buys no more tests on {chosen.sum():,} segments. Fit the "
-                "joint model to a table with tests, or give your own figure with "
+                f"{cause}, so the plan buys no more tests on {chosen.sum():,} segments. Predict "
+                "with a joint model of a table with tests, or give your own figure with "
                 "--tests-prevent-pct."
             )
-    if (ratio.notna() & rows["tests_counted"].isna()).any():
-        warn(
-            "The predictions do not say how sure the effect of tests is, so it is taken as exact. "
-            "Run predict again to have the plan allow for that."
-        )
     rows = rows.fillna(dict.fromkeys(_RATIOS[1:], ratio))
-    rows.loc[ratio.isna() | (rows["tests_counted"] == 0), _RATIOS] = 1.0
+    rows.loc[ratio.isna() | (rows["tests_counted"] != 1), _RATIOS] = 1.0
     return rows
 
 
@@ -76,6 +73,14 @@ def with_new_rail_effect(rows: pd.DataFrame, prevents_pct: float | None) -> pd.D
 
 def warn_of_new_rail(relaid: pd.DataFrame) -> None:
     """`relaid` are the segments that the programme replaces."""
+    flat = relaid[relaid["new_rail_share"].isna() & (relaid["shape"] < _LEAST_AGEING_SHAPE)]
+    if len(flat):
+        warn(
+            f"On {len(flat):,} of the {len(relaid):,} segments that get new rail, the Weibull rate "
+            "hardly rises with tonnage, so new rail is credited with almost no fewer breaks or "
+            "defects. Short records flatten that curve. If you know better, give "
+            "--new-rail-prevents-pct."
+        )
     doubted = relaid[relaid["new_rail_doubted"]]
     if doubted.empty:
         return

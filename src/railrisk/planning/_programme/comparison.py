@@ -1,12 +1,12 @@
 """The programme beside the ways in which railroads choose rail, and a backtest of them all.
 
-Each other policy keeps the programme's tests and grinding, and spends the same money on new rail
+Each other policy keeps the programme's tests and grinding, and has the same money for new rail
 in each year. So the policies differ only in which rail they replace.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -47,8 +47,9 @@ def policies_beside(programme: Policy, whole: Options) -> dict[str, Policy]:
             warn(f"No result gives {lack}, so there is no comparison with the policy '{name}'.")
             continue
         queue = np.lexsort([-key.fillna(-np.inf) for key in keys])[: keys[-1].count()]
-        chosen = whole.problem.in_order_of(queue, budgets)
-        policies[name] = Policy(whole, np.where(chosen == LEAVE, upkeep, chosen))
+        chosen, shares = whole.problem.in_order_of(queue, budgets)
+        options = replace(whole, rows=rows.assign(rail_mi=shares * rows["rail_mi"]))
+        policies[name] = Policy(options, np.where(chosen == LEAVE, upkeep, chosen))
     return policies
 
 
@@ -95,6 +96,11 @@ def later_breaks(
         raise InputError(
             f"{source}, column 'year': it ends in {year}, and the plan was made from records up to "
             f"{recorded_until:.0f}. A backtest needs a later year."
+        )
+    if (rows["expected_breaks"].notna() & rows["fitted_until"].isna()).any():
+        warn(
+            "The predictions do not say which years their model was fitted to. If those include "
+            f"{year}, the backtest flatters the plan: fit the model again."
         )
     breaks = rows["segment"].map(
         later[later["year"] == year].groupby("segment")["service_failures"].sum()

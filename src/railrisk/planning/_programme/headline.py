@@ -45,7 +45,9 @@ def _bought(plan: Plan) -> str:
     ]
     network = _miles(rows["length_mi"].sum())
     if not bought:
-        return f"On {network}, no work pays for itself within the budget over {_years(plan.years)}."
+        short = rows["reason"].str.contains("budget").any()
+        cause = "the budget covers none of the work that would pay" if short else "no work pays"
+        return f"On {network}, {cause} over {_years(plan.years)}."
     listed = " and ".join(filter(None, [", ".join(bought[:-1]), bought[-1]]))
     assumed = " Some costs are our assumptions." * bool(plan.assumed_costs)
     return (
@@ -67,7 +69,9 @@ def _avoided(plan: Plan) -> str:
             f"{best['breaks_lower']:,.1f} to {best['breaks_upper']:,.1f}), "
             f"{best['breaks_by_new_rail']:,.1f} of them by new rail. With defects, those are"
         )
-    text += f" worth {_money(plan, best['cost_avoided'])}."
+    side = "more" if best["net_gain"] >= 0 else "less"
+    text += f" worth {_money(plan, best['cost_avoided'])}, which is "
+    text += f"{_money(plan, abs(best['net_gain']))} {side} than it costs."
     if best["charges_avoided"]:
         kind = "assumed charges" if "overdue_mile" in plan.assumed_costs else "charges"
         text += (

@@ -136,7 +136,11 @@ class Options:
         relaid = (option >= FIRST_REPLACEMENT) & (since > 0)
         renewed = relaid * column("rail_mi") / column("length_mi")
         new = np.maximum((np.maximum(since, 0) / (age + 0.5)) ** power, NEW_RAIL_SHARE)
-        new = np.where(np.isnan(self._numbers["new_rail_share"]), new, column("new_rail_share"))
+        # A fixed share is of the old rail's rate in the same year, and not of today's.
+        share = self._numbers["new_rail_share"]
+        new_breaks, new_defects = (
+            np.where(np.isnan(share), new, share * old) for old in (worn, ageing)
+        )
         during = self.years > _AHEAD
         tested = (option == TEST) * during * (1 - self._tests_ratio(error["tests"]))
         effect = column("grinding_effect") + column("grinding_error") * error["grinding"]
@@ -146,9 +150,9 @@ class Options:
         breaks = column("expected_breaks") * lognormal("rate_error", error["breaks"])
         defects = column("next_year_defects") * lognormal("defects_error", error["defects"])
         return Avoided(
-            breaks * (worn * (tested + ground) + believed * (worn - new)),
-            defects * (ageing * ground + renewed * (ageing - new)),
-            relaid * self.costs.overdue_mile * self._overdue_miles,
+            breaks * (worn * (tested + ground) + believed * (worn - new_breaks)),
+            defects * (ageing * ground + renewed * (ageing - new_defects)),
+            relaid * self.costs.overdue_mile * np.minimum(self._overdue_miles, column("rail_mi")),
         )
 
     def due_years(self) -> pd.Series:

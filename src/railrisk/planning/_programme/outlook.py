@@ -16,6 +16,7 @@ _OPEN_FOR_DAYS = 365
 _FROM_BREAKS = (
     *("rate_error", "annual_tests", "growth_elasticity", "hidden_break_share", "tests_counted"),
     *("doubled_tests_ratio", "doubled_tests_lower", "doubled_tests_upper", "new_rail_ratio"),
+    "fitted_until",
 )
 _COLUMNS = (
     *("expected_breaks", *_FROM_BREAKS, "recent_defects"),
@@ -58,6 +59,8 @@ def recorded_until(tables: dict[str, pd.DataFrame]) -> float:
     """The last year whose counts the results are known to have read."""
     kinds = {"recent_defects", "weibull", "sections"} & tables.keys()
     years = [tables[kind]["year"] for kind in kinds]
+    if "predictions" in tables:
+        years.append(tables["predictions"]["fitted_until"])
     if "segments" in tables:
         years.append(tables["segments"].dropna(subset="service_failures")["year"])
     return float(pd.concat([pd.Series([-np.inf]), *years]).max())

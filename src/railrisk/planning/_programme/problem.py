@@ -50,18 +50,27 @@ class Problem:
         joins += int(at + 1 < len(choice) and self.follows[at + 1] and choice[at + 1] == option)
         return float(self.cost[at, option] + self.job_start * (1 - joins))
 
-    def in_order_of(self, queue: np.ndarray, budgets: np.ndarray) -> np.ndarray:
-        """Replace the segments of `queue` in turn, for as long as each year's money lasts. What a
-        year leaves is carried on."""
-        choice, waiting, left = np.full(len(self.cost), LEAVE), queue[::-1].tolist(), 0.0
-        for option, budget in enumerate(budgets, FIRST_REPLACEMENT):
+    def in_order_of(self, queue: np.ndarray, budgets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Replace the segments of `queue` in turn, for as long as each year's money lasts.
+
+        What a year leaves is carried on, and the last of it buys part of the next segment. Gives
+        the choice, and the share of each segment that it replaces.
+        """
+        choice, shares = np.full(len(self.cost), LEAVE), np.ones(len(self.cost))
+        waiting, left = queue[::-1].tolist(), 0.0
+        for option, budget in enumerate(np.trim_zeros(budgets, "b"), FIRST_REPLACEMENT):
             left += budget
             while (
                 waiting
                 and (cost := self.replacing_cost(choice, waiting[-1], option)) <= left + 1e-6
             ):
                 choice[waiting.pop()], left = option, left - cost
-        return choice
+        if waiting and left > 1e-6:
+            at = waiting[-1]
+            left -= self.job_start * (not (self.follows[at] and choice[at - 1] == option))
+            if left > 0:
+                choice[at], shares[at] = option, left / self.cost[at, option]
+        return choice, shares
 
 
 def starts(choice: np.ndarray, follows: np.ndarray) -> np.ndarray:

@@ -42,7 +42,7 @@ _NUMBERS = {
             *("month", "length_mi", "milepost", "annual_mgt", "rail_age_yr", "new_rail_ratio"),
             *("cracks_per_mile_year", "rate_error", "annual_tests", "growth_elasticity"),
             *("doubled_tests_ratio", "doubled_tests_lower", "doubled_tests_upper"),
-            *("hidden_break_share", "tests_counted"),
+            *("hidden_break_share", "tests_counted", "fitted_until"),
         ),
     ),
     "weibull": (

@@ -19,7 +19,7 @@ _OTHER_TYPES = re.compile(
     r"bro|bb|dr|tw|efbw|oaw|dw[fp]?|sd|fh|ch|bhb|hwj?|hsh|sw|pipe|ebf"
     r"|.*(weld|bolt|base|web|pipe|horizontal|crushed|flattened|damaged|ordinary|engine ?burn).*"
 )
-_COUNTED_WORDS = re.compile(r"fissure|detail|vertical split")
+_COUNTED_WORDS = re.compile(r"fissure|detail|transverse|vertical split|\b(td[a-z]?|vsh)\b")
 
 
 def _is_counted(defect_type: str) -> bool:
