@@ -1,7 +1,9 @@
-"""The posterior in closed form: the sampler's oracle.
+"""The posterior under the flat prior in closed form, against which the sampler is checked.
 
-The simulator's total is Poisson with mean rate × exposure, so under a flat prior the rate is
-gamma(count + 1, exposure), cut at the prior's bound.
+The simulator's total y is Poisson with the mean λE, so λ is gamma(y + 1, E), cut off at the prior's
+upper limit b. With P the regularised incomplete gamma function, its mean is
+
+    (y + 1)/E × P(y + 2, bE) / P(y + 1, bE).
 """
 
 from __future__ import annotations
@@ -12,15 +14,17 @@ from scipy.special import gammainc, gammaincc, hyp1f1
 
 
 def exact_mean(count: ArrayLike, exposure: ArrayLike, prior_max: float) -> np.ndarray:
-    shape, reach = np.broadcast_arrays(np.asarray(count) + 1.0, np.asarray(exposure) * prior_max)
-    share = np.empty(shape.shape)
-    inside = reach > shape
-    a, x = shape[inside], reach[inside]
-    share[inside] = a / x * gammainc(a + 1, x) / gammainc(a, x)
+    shape, limit_count = np.broadcast_arrays(
+        np.asarray(count) + 1.0, np.asarray(exposure) * prior_max
+    )
+    mean_over_limit = np.empty(shape.shape)
+    inside = limit_count > shape
+    a, x = shape[inside], limit_count[inside]
+    mean_over_limit[inside] = a / x * gammainc(a + 1, x) / gammainc(a, x)
     # Beyond the bound the incomplete gammas underflow; their series' ratio does not.
-    a, x = shape[~inside], reach[~inside]
-    share[~inside] = a / (a + 1) * hyp1f1(1, a + 2, x) / hyp1f1(1, a + 1, x)
-    return np.asarray(prior_max * share)
+    a, x = shape[~inside], limit_count[~inside]
+    mean_over_limit[~inside] = a / (a + 1) * hyp1f1(1, a + 2, x) / hyp1f1(1, a + 1, x)
+    return np.asarray(prior_max * mean_over_limit)
 
 
 def share_beyond_bound(count: ArrayLike, exposure: ArrayLike, prior_max: float) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""A crack rate for every segment, by rejection."""
+"""A crack rate for every segment, by ABC rejection on its total breaks.
+
+As published by Ghofrani and others (2019), each segment is inferred alone, under a uniform prior.
+The pooled prior is in `_pooled`.
+"""
 
 from __future__ import annotations
 
@@ -158,9 +162,12 @@ def sample_rate(record: History | RaceHistory, sampler: Sampler, seed: int) -> S
         if isinstance(record, RaceHistory):
             return record.simulate(rates, rng)
         if sampler.simulator == "cracks":
-            spells = np.split(record.periods, np.flatnonzero(record.periods[:, 2] == 0)[1:])
+            unbroken_records = np.split(
+                record.periods, np.flatnonzero(record.periods[:, 2] == 0)[1:]
+            )
             runs = [
-                follow_cracks(np.outer(rates, s[:, 0]), s[:, 1], record.lives, rng) for s in spells
+                follow_cracks(np.outer(rates, s[:, 0]), s[:, 1], record.lives, rng)
+                for s in unbroken_records
             ]
             return np.asarray(np.hstack(runs).sum(axis=1))
         if sampler.quantile is not None:
@@ -189,24 +196,30 @@ def _summarise(records: Sequence[History | RaceHistory], sampler: Sampler, seed:
         if count:
             row[0] = sample.values.mean()
             # The k-th of n draws has k/(n + 1) of the posterior below it, on average.
-            places = np.array([0.05, 0.95]) * (count + 1) - 1
-            row[1:3] = np.interp(places, np.arange(count), np.sort(sample.values))
+            ranks = np.array([0.05, 0.95]) * (count + 1) - 1
+            row[1:3] = np.interp(ranks, np.arange(count), np.sort(sample.values))
     return rows
 
 
 def _flags(rates: pd.DataFrame, counts: np.ndarray, sampler: Sampler) -> np.ndarray:
     cut_off = share_beyond_bound(counts, rates["exposure_mi_yr"], sampler.prior_max)
-    short, pressed = rates["accepted"].to_numpy() < sampler.draws, cut_off > _MOST_CUT_OFF
+    out_of_budget, at_limit = rates["accepted"].to_numpy() < sampler.draws, cut_off > _MOST_CUT_OFF
     for flagged, complaint in (
-        (short, f"ran out of budget before {sampler.draws} draws were accepted. Raise --budget"),
         (
-            pressed,
-            f"reach the flat prior's bound of {sampler.prior_max:g} cracks per mile-year, which "
-            "then sets their rates: too many breaks, or too little track. Raise --prior-max, or "
-            "use the pooled prior (infer --prior pooled, or --model abc)",
+            out_of_budget,
+            f"ran out of budget before {sampler.draws} draws were accepted. Raise --budget",
+        ),
+        (
+            at_limit,
+            "have rates that are set by the flat prior's upper limit, its bound of "
+            f"{sampler.prior_max:g} cracks per mile-year, since they have many breaks or little "
+            "track. Raise --prior-max, or use the pooled prior (infer --prior pooled, or --model "
+            "abc)",
         ),
     ):
         if flagged.any():
             names = first_few(rates["segment"][flagged].tolist())
             warn(f"{flagged.sum():,} of {len(rates):,} segments ({names}) {complaint}.")
-    return np.array(["", "budget", "prior_bound", "budget prior_bound"])[short + 2 * pressed]
+    return np.array(["", "budget", "prior_bound", "budget prior_bound"])[
+        out_of_budget + 2 * at_limit
+    ]

@@ -90,10 +90,10 @@ def fit_pooled(
     with blamed_on(ordered.attrs["source"]):
         design = standardise(segment_means(ordered, term_values(ordered, terms)), terms, "segments")
         require_finite_estimates(design, records.count)
-        chain = _Chain(records, design.matrix, sampler.simulator == "cracks", seed, jobs)
-        slopes, shape = chain.settle()
+        em = _MonteCarloEM(records, design.matrix, sampler.simulator == "cracks", seed, jobs)
+        slopes, shape = em.settle()
     prior_mean = np.exp(design.matrix @ slopes)
-    effects = chain.sample(prior_mean, shape, sampler.draws, sampler.budget, "final")
+    effects = em.sample(prior_mean, shape, sampler.draws, sampler.budget, "final")
     report_progress(_LABEL, 1, 1)
     names = ordered["segment"].iloc[first_rows(ordered)]
     if (short := effects.accepted < sampler.draws).mean() > _MOST_SHORT:
@@ -117,7 +117,7 @@ def fit_pooled(
 
 
 @dataclass(frozen=True)
-class _Chain:
+class _MonteCarloEM:
     records: BreakRecords
     matrix: np.ndarray
     follow_cracks: bool
@@ -143,7 +143,7 @@ class _Chain:
         1/2, 1/3 and so on then average out chance in the draws (Robbins and Monro)."""
         slopes, log_shape = np.zeros(self.matrix.shape[1]), 0.0
         slopes[0] = np.log(self.records.count.sum() / self.records.exposure.sum())
-        draws, averaged, before = _LEAST_DRAWS, 0, np.inf
+        draws, averaged, previous_length = _LEAST_DRAWS, 0, np.inf
         for number in range(_MOST_ROUNDS):
             report_progress(_LABEL, number, number + _AVERAGED_ROUNDS - averaged + 2)
             shape, prior_mean = float(np.exp(log_shape)), np.exp(self.matrix @ slopes)
@@ -156,13 +156,13 @@ class _Chain:
             shape_step = np.clip(wanted, *_LOG_SHAPES) - log_shape
             # The squared length of the step, in standard errors.
             length = step @ information @ step + shape_information * shape_step**2
-            at_noise = before < length < 2 * (len(slopes) + 1)
+            at_noise = previous_length < length < 2 * (len(slopes) + 1)
             averaged += bool(
                 averaged or (number >= _LEAST_WHOLE_STEPS and (length < 0.5 or at_noise))
             )
             gain = 1 / max(averaged, 1)
             slopes = slopes + gain * step / max(np.abs(self.matrix @ step).max() / 2, 1)
-            log_shape, before = log_shape + gain * shape_step, length
+            log_shape, previous_length = log_shape + gain * shape_step, length
             if averaged == _AVERAGED_ROUNDS:
                 return slopes, float(np.exp(log_shape))
             affordable = _TRIALS_A_ROUND * draws // effects.simulations.sum()

@@ -1,4 +1,9 @@
-"""Approximate Bayesian computation by rejection, for any vectorised simulator."""
+"""Approximate Bayesian computation by rejection, for any vectorised simulator.
+
+Draw θ from the prior, simulate an outcome z from it, and accept θ if distance(z, observed) ≤ ε. The
+accepted θ follow the exact posterior at ε = 0. Draws are made in batches, each sized from the
+acceptance rate so far.
+"""
 
 from __future__ import annotations
 
@@ -46,29 +51,31 @@ def rejection(
     check_settings(tolerance, quantile, draws, budget)
     rng, target, measure = np.random.default_rng(seed), np.asarray(observed), distance or _euclidean
     limit = budget if quantile is None else min(budget, round(draws / quantile))
-    reach = (tolerance or 0) if quantile is None else np.inf
+    epsilon = (tolerance or 0) if quantile is None else np.inf
     values, distances = [], []
-    done, accepted, batch = 0, 0, _FIRST_BATCH
-    while done < limit and (quantile is not None or accepted < draws):
-        batch = min(batch, limit - done)
+    simulated, accepted, batch = 0, 0, _FIRST_BATCH
+    while simulated < limit and (quantile is not None or accepted < draws):
+        batch = min(batch, limit - simulated)
         parameters = np.asarray(prior(batch, rng))
-        apart = np.asarray(measure(np.asarray(simulate(parameters, rng)), target))
-        if len(parameters) != batch or apart.shape != (batch,):
+        gaps = np.asarray(measure(np.asarray(simulate(parameters, rng)), target))
+        if len(parameters) != batch or gaps.shape != (batch,):
             raise InputError("The prior, simulator and distance must give one result a draw.")
-        near = np.flatnonzero(apart <= reach)
-        if quantile is None and accepted + len(near) >= draws:
-            near = near[: draws - accepted]
-            batch = int(near[-1]) + 1
-        values.append(parameters[near])
-        distances.append(apart[near])
-        done, accepted = done + batch, accepted + len(near)
-        needed = limit if quantile else 1.05 * (draws + 4 - accepted) * done / (accepted + 1)
+        hits = np.flatnonzero(gaps <= epsilon)
+        if quantile is None and accepted + len(hits) >= draws:
+            hits = hits[: draws - accepted]
+            batch = int(hits[-1]) + 1
+        values.append(parameters[hits])
+        distances.append(gaps[hits])
+        simulated, accepted = simulated + batch, accepted + len(hits)
+        needed = limit if quantile else 1.05 * (draws + 4 - accepted) * simulated / (accepted + 1)
         batch = int(min(max(needed, 256), _LARGEST_BATCH))
     kept, kept_distances = np.concatenate(values), np.concatenate(distances)
     if quantile is not None:
-        nearest = np.argsort(kept_distances, kind="stable")[: min(draws, round(quantile * done))]
+        nearest = np.argsort(kept_distances, kind="stable")[
+            : min(draws, round(quantile * simulated))
+        ]
         kept, kept_distances = kept[nearest], kept_distances[nearest]
-    return Sample(kept, kept_distances, done, len(kept) < draws)
+    return Sample(kept, kept_distances, simulated, len(kept) < draws)
 
 
 def check_settings(
@@ -85,7 +92,5 @@ def check_settings(
 
 
 def _euclidean(outcomes: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    apart = np.subtract(outcomes, observed, dtype=float)
-    return (
-        np.abs(apart) if apart.ndim == 1 else np.linalg.norm(apart.reshape(len(apart), -1), axis=1)
-    )
+    gaps = np.subtract(outcomes, observed, dtype=float)
+    return np.abs(gaps) if gaps.ndim == 1 else np.linalg.norm(gaps.reshape(len(gaps), -1), axis=1)

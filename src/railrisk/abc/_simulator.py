@@ -1,4 +1,13 @@
-"""The failure simulator of Ghofrani and others (2019), and the sums that it implies."""
+"""The simulator of rail breaks of Ghofrani and others (2019), and its exact mean.
+
+In each period a segment gains N ~ Poisson(λ × mile-years) cracks, where λ is its crack rate. Each
+has a whole width, uniform on 15 to 75 mm, and from the growth table a life in MGT. It breaks in the
+first period by whose end the tonnage since the start of its own period exceeds that life. One of
+55 mm or more breaks at once.
+
+The breaks in a record are therefore Poisson with the mean λE. The exposure E is the sum over
+periods of mile-years × the share of widths whose life is under the tonnage still to come.
+"""
 
 from __future__ import annotations
 
@@ -52,15 +61,15 @@ def follow_cracks(
     runs, periods = births.shape
     mgt = np.broadcast_to(mgt, births.shape)
     failures = np.zeros(births.shape, int)
-    owner, life, carried = np.empty(0, int), np.empty(0), np.empty(0)
+    run_of_crack, life, mgt_carried = np.empty(0, int), np.empty(0), np.empty(0)
     for period in range(periods):
         new = np.repeat(np.arange(runs), rng.poisson(births[:, period]))
-        owner = np.append(owner, new)
+        run_of_crack = np.append(run_of_crack, new)
         life = np.append(life, rng.choice(lives, len(new)))
-        carried = np.append(carried, np.zeros(len(new))) + mgt[owner, period]
-        broken = carried > life
-        failures[:, period] = np.bincount(owner[broken], minlength=runs)
-        owner, life, carried = owner[~broken], life[~broken], carried[~broken]
+        mgt_carried = np.append(mgt_carried, np.zeros(len(new))) + mgt[run_of_crack, period]
+        broken = mgt_carried > life
+        failures[:, period] = np.bincount(run_of_crack[broken], minlength=runs)
+        run_of_crack, life, mgt_carried = run_of_crack[~broken], life[~broken], mgt_carried[~broken]
     return failures
 
 
@@ -68,14 +77,14 @@ def capped_poisson(means: np.ndarray, cap: int, rng: np.random.Generator) -> np.
     """min(N, cap) for Poisson N: the simulator's total, given up once it is too many."""
     if cap > 20:
         return np.minimum(rng.poisson(means), cap)
-    # Inversion: count the terms of the distribution that a uniform draw outlasts.
-    left, term = rng.random(len(means)), np.exp(-means)
+    # Inversion: subtract P(0), P(1), ... from a uniform draw until it falls to zero.
+    uniform, probability = rng.random(len(means)), np.exp(-means)
     totals = np.zeros(len(means), np.int8)
     for count in range(1, cap + 1):
-        left -= term
-        totals += left > 0
-        term *= means
-        term *= 1 / count
+        uniform -= probability
+        totals += uniform > 0
+        probability *= means
+        probability *= 1 / count
     return totals
 
 
@@ -90,8 +99,8 @@ def follows_on(ordered: pd.DataFrame) -> np.ndarray:
 
 
 def warn_of_gaps(ordered: pd.DataFrame) -> None:
-    resumes = ordered["segment"].duplicated().to_numpy() & ~follows_on(ordered)
-    if len(names := ordered["segment"][resumes].unique()):
+    after_gap = ordered["segment"].duplicated().to_numpy() & ~follows_on(ordered)
+    if len(names := ordered["segment"][after_gap].unique()):
         warn(
             f"Periods are missing within the record of {len(names):,} segments "
             f"({first_few(names.tolist())}). The simulator starts again with no cracks after a gap."
@@ -101,13 +110,19 @@ def warn_of_gaps(ordered: pd.DataFrame) -> None:
 def expected_failures(ordered: pd.DataFrame, rates: ArrayLike, lives: np.ndarray) -> np.ndarray:
     """The simulator's mean in each row of a table in order, given each row's crack rate."""
     births, mgt = np.asarray(rates) * mile_years(ordered), ordered["mgt"].to_numpy()
-    goes_on, lives = np.append(follows_on(ordered)[1:], False), np.sort(lives)
+    has_next, lives = np.append(follows_on(ordered)[1:], False), np.sort(lives)
+    # Each row's new cracks are followed into its later rows, all rows at once.
     row = np.arange(len(ordered))
-    expected, carried, broken = np.zeros((3, len(ordered)))
+    expected, mgt_carried, broken = np.zeros((3, len(ordered)))
     while len(row):
-        carried = carried + mgt[row]
-        share = np.searchsorted(lives, carried) / len(lives)
+        mgt_carried = mgt_carried + mgt[row]
+        share = np.searchsorted(lives, mgt_carried) / len(lives)
         expected[row] += births * (share - broken)
-        keep = goes_on[row] & (share < 1)
-        row, births, carried, broken = row[keep] + 1, births[keep], carried[keep], share[keep]
+        keep = has_next[row] & (share < 1)
+        row, births, mgt_carried, broken = (
+            row[keep] + 1,
+            births[keep],
+            mgt_carried[keep],
+            share[keep],
+        )
     return expected

@@ -3,15 +3,10 @@
 import math
 from numbers import Integral, Real
 
+# These are labels and not amounts, so they get no thousands mark.
 _UNGROUPED = (
-    "year",
-    "milepost",
-    "wheel_mm",
-    "year_laid",
-    "first_row",
-    "milepost_from",
-    "milepost_to",
-    "row",
+    *("year", "year_laid", "row", "first_row"),
+    *("milepost", "milepost_from", "milepost_to", "wheel_mm"),
 )
 
 

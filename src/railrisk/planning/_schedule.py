@@ -1,4 +1,10 @@
-"""Ultrasonic test schedules that keep within 49 CFR 213.237, and prevent the most breaks."""
+"""Ultrasonic test schedules that keep within 49 CFR 213.237, and prevent the most breaks.
+
+The joint model gives each segment's breaks at every rate of tests. From those curves come the
+longest interval for each inspection segment, and the share of the test miles for each run.
+`_federal_rule` has the limits, `_inspection_segments` says which apply, and `_allocation` shares
+out what is left.
+"""
 
 from __future__ import annotations
 
@@ -94,9 +100,9 @@ def schedule(
     rows = _with_limits(rows, max_days, max_mgt)
     rows["target"] = target if target > FEDERAL_RATE else np.fmin(target, rows["rate_limit"])
 
-    curves, drawn = _breaks_by_rate(baseline, rows["inspection"].to_numpy())
+    curves, by_draw = _breaks_by_rate(baseline, rows["inspection"].to_numpy())
     counted = curves * rows[["counted_share"]].to_numpy()
-    lines = _longest_intervals(rows, counted, _dispersions(baseline, rows), drawn)
+    lines = _longest_intervals(rows, counted, _dispersions(baseline, rows), by_draw)
     runs, budget = _allocated(rows, curves, lines, test_miles, _mostly_hidden(baseline))
     planned = breaks_at(counted, runs["tests"].to_numpy()[rows["run"]])
     lines["counted_per_mile_year"] = np.bincount(rows["inspection"], planned) / lines["length_mi"]
@@ -159,18 +165,18 @@ def _breaks_by_rate(baseline: Baseline, group: np.ndarray) -> tuple[np.ndarray, 
     draws, before = baseline.draws[:_CAUTIOUS_DRAWS], baseline.race()
     now = baseline.segments["breaks"].to_numpy()
     cracks = [now / baseline.share(before, draw) for draw in (None, *draws)]
-    breaks, drawn = [], []
+    breaks, by_draw = [], []
     for rate in RATES:
         race = baseline.race(replace(baseline.conditions, annual_tests=np.full(len(now), rate)))
         breaks.append(cracks[0] * baseline.share(race))
-        drawn.append(
+        by_draw.append(
             [
                 np.bincount(group, c * baseline.share(race, d))
                 for c, d in zip(cracks[1:], draws, strict=True)
             ]
         )
     # More tests never add breaks, but the race's quadrature is not exact.
-    return np.minimum.accumulate(breaks).T, np.array(drawn).transpose(2, 0, 1)
+    return np.minimum.accumulate(breaks).T, np.array(by_draw).transpose(2, 0, 1)
 
 
 def _dispersions(baseline: Baseline, rows: pd.DataFrame) -> np.ndarray:
@@ -186,7 +192,7 @@ def _dispersions(baseline: Baseline, rows: pd.DataFrame) -> np.ndarray:
 
 
 def _longest_intervals(
-    rows: pd.DataFrame, counted: np.ndarray, dispersion: np.ndarray, drawn: np.ndarray
+    rows: pd.DataFrame, counted: np.ndarray, dispersion: np.ndarray, by_draw: np.ndarray
 ) -> pd.DataFrame:
     """A row for each inspection segment, were all of it tested alike."""
     inspection, groups = rows["inspection"].to_numpy(), rows.groupby("inspection")
@@ -197,10 +203,10 @@ def _longest_intervals(
 
     first, rates = groups.first(), pd.DataFrame(counted).groupby(inspection).sum().to_numpy()
     rates = rates / miles[:, None]
-    unsure = np.log1p(dispersion)[:, None] + np.log(drawn).var(axis=2)
+    log_variance = np.log1p(dispersion)[:, None] + np.log(by_draw).var(axis=2)
     longest, cautious = (
         np.array([_days_under(*pair) for pair in zip(table, first["target"], strict=True)])
-        for table in (rates, rates * np.exp(Z_90 * np.sqrt(unsure) - unsure / 2))
+        for table in (rates, rates * np.exp(Z_90 * np.sqrt(log_variance) - log_variance / 2))
     )
     limit, now = (
         groups["limit_days"].min().to_numpy(),
@@ -293,8 +299,8 @@ def _allocated(
     for_target = np.maximum(DAYS_PER_YEAR / np.where(unreachable, remedy, target_days), legal)
     wanted = np.maximum(for_target, tests_now * (unreachable | no_cuts))
     needed = legal @ miles
-    usual = max(table["miles_now"].sum(), 1.25 * needed, wanted @ miles)
-    budget = usual if test_miles is None else test_miles
+    default_budget = max(table["miles_now"].sum(), 1.25 * needed, wanted @ miles)
+    budget = default_budget if test_miles is None else test_miles
     if not needed <= budget * _SLACK < np.inf:
         raise InputError(
             f"{budget:,.0f} test miles a year is not enough: the limits on days and MGT between "

@@ -87,12 +87,12 @@ def _negative_binomial(data: dict[str, np.ndarray], poisson: CountFit) -> CountF
     )
 
 
-def _zero_inflated(data: dict[str, np.ndarray], plain: CountFit) -> CountFit:
+def _zero_inflated(data: dict[str, np.ndarray], uninflated: CountFit) -> CountFit:
     """The best of: no inflation, inflation without dispersion, and both."""
-    best, size = plain, len(plain.estimates)
+    best, size = uninflated, len(uninflated.estimates)
     # Excess zeros and dispersion can stand in for each other: start half way between them.
-    odds = max(plain.dispersion / 2, 0.05)
-    start = np.append(np.log(odds), plain.estimates)
+    odds = max(uninflated.dispersion / 2, 0.05)
+    start = np.append(np.log(odds), uninflated.estimates)
     start[1] += np.log1p(odds)
     for model, first in (
         (ZeroInflatedPoisson(**data), start),
@@ -120,8 +120,8 @@ def _zero_inflated(data: dict[str, np.ndarray], plain: CountFit) -> CountFit:
 
 def _differenced_hessian(model: Any, values: np.ndarray) -> np.ndarray:
     step, score = 1e-6, model.score(values)
-    slopes = np.array([model.score(values + step * e) - score for e in np.eye(len(values))]) / step
-    return np.asarray((slopes + slopes.T) / 2)
+    hessian = np.array([model.score(values + step * e) - score for e in np.eye(len(values))]) / step
+    return np.asarray((hessian + hessian.T) / 2)
 
 
 def _newton(

@@ -23,7 +23,7 @@ from railrisk.records import first_rows, mile_years, period_fraction
 from railrisk.tables import Checked
 
 _Positive = tuple[Annotated[float, Field(gt=0, le=1e9)], ...]
-_CLEAR_LEAD = 3.0  # in log-likelihood
+_CLEAR_RATIO = 3.0  # in log-likelihood
 
 
 class Pooled(Checked):
@@ -60,10 +60,10 @@ class Pooled(Checked):
         self, rows: pd.DataFrame, lives: np.ndarray, prior_dispersion: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each row, u × s, and the dispersion of u."""
-        known = pd.Index(self.segment).get_indexer(rows["segment"])
+        index = pd.Index(self.segment).get_indexer(rows["segment"])
 
-        def own(values: tuple[float, ...], otherwise: float) -> np.ndarray:
-            return np.asarray(np.append(values, otherwise)[known])
+        def by_segment(values: tuple[float, ...], otherwise: float) -> np.ndarray:
+            return np.asarray(np.append(values, otherwise)[index])
 
         mgt, lives = rows["mgt"].to_numpy() / period_fraction(rows), np.sort(lives)
 
@@ -71,14 +71,17 @@ class Pooled(Checked):
             return np.searchsorted(lives, periods * mgt) / len(lives)
 
         if self.builds_up:
-            since = period_number(rows) + 1 - own(self.start, min(self.start))
+            since = period_number(rows) + 1 - by_segment(self.start, min(self.start))
             share = broken_within(np.maximum(since, period_fraction(rows)))
         else:
-            length, share = own(self.periods, float(np.median(self.periods))), np.zeros(len(rows))
+            length, share = (
+                by_segment(self.periods, float(np.median(self.periods))),
+                np.zeros(len(rows)),
+            )
             for n in range(int(np.ceil(length.max()))):
                 share += np.clip(length - n, 0, 1) * broken_within(np.minimum(n + 1, length))
             share /= length
-        return own(self.effect, 1) * share, own(self.dispersion, prior_dispersion)
+        return by_segment(self.effect, 1) * share, by_segment(self.dispersion, prior_dispersion)
 
 
 def _builds_up(ordered: pd.DataFrame, lives: np.ndarray) -> bool:
@@ -89,5 +92,7 @@ def _builds_up(ordered: pd.DataFrame, lives: np.ndarray) -> bool:
     )
     years = rows.groupby(["segment", "year"], sort=False).sum()
     shares = years / years.groupby("segment", sort=False).transform("sum")
-    lead = xlogy(years["service_failures"], shares["simulated"] / shares["even"]).sum()
-    return bool(lead > _CLEAR_LEAD)
+    log_likelihood_ratio = xlogy(
+        years["service_failures"], shares["simulated"] / shares["even"]
+    ).sum()
+    return bool(log_likelihood_ratio > _CLEAR_RATIO)

@@ -48,8 +48,8 @@ _RUN_HEADS = {
 }
 
 
-def what_if_section(found: WhatIf) -> Section:
-    changes = found.changes
+def what_if_section(result: WhatIf) -> Section:
+    changes = result.changes
     picture = Picture("The change in breaks a year, with 90% intervals from the fitted parameters.")
     with drawing(picture, 1.2 + 0.35 * len(changes), (1,)) as (axes,):
         names = [f"{row.change} ({row.basis})" for row in changes.itertuples()]
@@ -66,8 +66,8 @@ def what_if_section(found: WhatIf) -> Section:
     return Section("What if", [text, picture, table])
 
 
-def schedule_sections(found: Schedule) -> list[Section]:
-    lines, runs = found.lines, found.runs
+def schedule_sections(result: Schedule) -> list[Section]:
+    lines, runs = result.lines, result.runs
     counts = lines["set_by"].value_counts()
     causes = "; ".join(f"{count:,} {_SET_BY[str(cause)]}" for cause, count in counts.items())
     text = (
@@ -88,7 +88,7 @@ def schedule_sections(found: Schedule) -> list[Section]:
             GREY,
             "x",
             linewidths=0.8,
-            label="Assumed now" if found.tests_assumed else "Now",
+            label="Assumed now" if result.tests_assumed else "Now",
         )
         axes.scatter(rate, runs["tests"], 16, COLOURS[0], label="Planned")
         axes.set(xlabel="Breaks per mile-year today", ylabel="Tests a year", ylim=(0, None))
@@ -105,7 +105,7 @@ def schedule_sections(found: Schedule) -> list[Section]:
         Section(
             "Where to test",
             [
-                schedule_summary(found),
+                schedule_summary(result),
                 picture,
                 listing("The runs where the plan prevents the most.", gains, _RUN_HEADS),
             ],

@@ -66,42 +66,42 @@ _POLICY_HEADS = {
 }
 
 
-def plan_sections(found: Plan) -> list[Section]:
-    rows = found.segments
+def plan_sections(plan: Plan) -> list[Section]:
+    rows = plan.segments
     rows = rows.assign(
         due=rows[["defect_years", "wear_years"]].min(axis=1).fillna(np.inf),
         needs=(rows["action"] != "leave") | (rows["overdue"] == 1),
     )
     blocks: list[Block] = [
-        *headline(found),
-        listing(f"Each year, in {found.currency}.", found.spending.round(1), _YEAR_HEADS),
+        *headline(plan),
+        listing(f"Each year, in {plan.currency}.", plan.spending.round(1), _YEAR_HEADS),
         listing(
-            f"Within {HORIZON_YEARS} years, in {found.currency}. The policies differ only in which "
+            f"Within {HORIZON_YEARS} years, in {plan.currency}. The policies differ only in which "
             "rail they replace. Cost avoided is that of breaks and defects alone.",
-            found.comparison.round(1),
+            plan.comparison.round(1),
             _POLICY_HEADS,
         ),
     ]
     lines = list(rows.dropna(subset="milepost").groupby(["route", "track"]))
     lines.sort(key=lambda line: -line[1]["length_mi"][line[1]["needs"]].sum())
     blocks += [
-        _strip(" track ".join(filter(None, name)), own, found) for name, own in lines[:_MOST_LINES]
+        _strip(" track ".join(filter(None, name)), own, plan) for name, own in lines[:_MOST_LINES]
     ]
     urgent = rows.sort_values(
         ["needs", "due", "breaks_per_mile_year", "p_red"], ascending=[False, True, False, False]
     )
     jobs = (
-        found.programme.round({"breaks_avoided": 2, "length_mi": 2})
+        plan.programme.round({"breaks_avoided": 2, "length_mi": 2})
         .nlargest(_MOST_ROWS, "cost")
         .sort_values("year", kind="stable")
-        if len(found.programme)
+        if len(plan.programme)
         else None
     )
     work: list[Block] = [
         "No work pays for itself within the budget."
         if jobs is None
         else listing(
-            f"The largest of {len(found.programme):,} jobs. Tests and grinding have a row a year. "
+            f"The largest of {len(plan.programme):,} jobs. Tests and grinding have a row a year. "
             "Click a heading to sort.",
             jobs,
             _JOB_HEADS,
@@ -113,10 +113,10 @@ def plan_sections(found: Plan) -> list[Section]:
     return [Section("Plan", blocks), Section("Programme", work)]
 
 
-def _strip(name: str, rows: pd.DataFrame, found: Plan) -> Picture:
+def _strip(name: str, rows: pd.DataFrame, plan: Plan) -> Picture:
     def by_years(years: pd.Series) -> Any:
         return np.select(
-            [years <= 0.1, years <= found.years, years <= 2 * found.years, years.notna()],
+            [years <= 0.1, years <= plan.years, years <= 2 * plan.years, years.notna()],
             list(_URGENCY.values()),
             "none",
         )
@@ -124,7 +124,7 @@ def _strip(name: str, rows: pd.DataFrame, found: Plan) -> Picture:
     rate, (now, soon, later, calm) = rows["breaks_per_mile_year"], _URGENCY.values()
     strips = {
         "Breaks": np.select(
-            [rate > found.limit, rate > found.limit / 2, rate.notna()], [now, later, calm], "none"
+            [rate > plan.limit, rate > plan.limit / 2, rate.notna()], [now, later, calm], "none"
         ),
         "Defects": by_years(rows["defect_years"]),
         "Wear": by_years(rows["wear_years"]),

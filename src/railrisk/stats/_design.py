@@ -1,4 +1,10 @@
-"""A design matrix that optimisers can work with, or the reason why there is none."""
+"""A standardised design matrix, or the reason why its coefficients cannot be estimated.
+
+Each term is centred and scaled to unit variance, so that optimisers see a well-conditioned problem.
+A QR factorisation finds collinear terms. A linear programme finds separation: a direction d with
+x·d = 0 on every row that has a break and x·d < 0 on some others, along which the likelihood rises
+for ever.
+"""
 
 from __future__ import annotations
 
@@ -23,8 +29,8 @@ class Design:
     def in_own_units(
         self, estimates: np.ndarray, covariance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        back = self.to_own_units
-        return back @ estimates, back @ covariance @ back.T
+        transform = self.to_own_units
+        return transform @ estimates, transform @ covariance @ transform.T
 
     def unscale(
         self, estimates: np.ndarray, covariance: np.ndarray
@@ -42,39 +48,39 @@ def standardise(values: np.ndarray, terms: Sequence[str], unit: str) -> Design:
             "covariates. Give more data, or fewer terms with --covariates."
         )
     centre, spread = values.mean(axis=0), values.std(axis=0)
-    for term, flat in zip(terms, spread <= 1e-12 * np.abs(centre), strict=True):
-        if flat:
+    for term, constant in zip(terms, spread <= 1e-12 * np.abs(centre), strict=True):
+        if constant:
             raise InputError(
                 f"The covariate '{term}' does not vary between the {unit}, so its effect cannot "
                 "be estimated. Leave it out with --covariates."
             )
     matrix = np.column_stack([np.ones(len(values)), (values - centre) / spread])
-    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
-    for index in np.flatnonzero(np.abs(np.diag(triangle)) < 1e-6 * np.sqrt(len(values))).tolist():
-        weights = np.linalg.solve(triangle[:index, :index], triangle[:index, index])
+    r_factor = np.asarray(np.linalg.qr(matrix, mode="r"))
+    for index in np.flatnonzero(np.abs(np.diag(r_factor)) < 1e-6 * np.sqrt(len(values))).tolist():
+        weights = np.linalg.solve(r_factor[:index, :index], r_factor[:index, index])
         raise InputError(
             f"The covariate '{terms[index - 1]}' is fixed by {_involved(terms, weights)}, so "
             "their effects cannot be told apart. Leave one out with --covariates."
         )
-    back = np.diag(np.append(1, 1 / spread))
-    back[0, 1:] = -centre / spread
-    return Design(terms, matrix, back)
+    transform = np.diag(np.append(1, 1 / spread))
+    transform[0, 1:] = -centre / spread
+    return Design(terms, matrix, transform)
 
 
 def require_finite_estimates(design: Design, counts: np.ndarray) -> None:
     """Refuse covariates that set apart a group with no failures: its log rate would be -∞."""
     if not counts.any():
-        raise InputError("The column 'service_failures' holds no failure, so there is no rate.")
-    free = null_space(np.linalg.qr(design.matrix[counts > 0], mode="r"), rcond=1e-9)
-    if not free.size:
+        raise InputError("The column 'service_failures' holds no break, so there is no rate.")
+    null_directions = null_space(np.linalg.qr(design.matrix[counts > 0], mode="r"), rcond=1e-9)
+    if not null_directions.size:
         return
     # Seek a direction that changes no row with a failure, and lowers some of the rest.
-    rows = np.unique((design.matrix[counts == 0] @ free).round(9), axis=0)
+    rows = np.unique((design.matrix[counts == 0] @ null_directions).round(9), axis=0)
     best = linprog(rows.sum(axis=0), A_ub=rows, b_ub=np.full(len(rows), 1e-9), bounds=(-1, 1))
     if best.success and (rows @ best.x).min() < -1e-4:
         raise InputError(
-            f"The rows that {_involved(design.terms, free @ best.x)} sets apart have no failures, "
-            "so the effect has no finite estimate. Leave the term out with --covariates."
+            f"The rows that {_involved(design.terms, null_directions @ best.x)} sets apart have no "
+            "failures, so the effect has no finite estimate. Leave the term out with --covariates."
         )
 
 

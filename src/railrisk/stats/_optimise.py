@@ -1,17 +1,24 @@
-"""The peak of a smooth log density, and the curvature there."""
+"""The maximum of a smooth log density, by the BFGS quasi-Newton method.
+
+With g the gradient and C the inverse of minus the Hessian, a step is C g. The search ends when the
+Newton decrement g·C g is small: it is the squared distance to the maximum, in standard errors.
+C at the maximum is the covariance of the Laplace approximation.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from railrisk.common.errors import ComputationError
 
-Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
-_CLOSE = 1e-4  # the squared distance left to the peak, in standard errors
-_ROUNDS, _STEPS = 12, 30
+LogDensity = Callable[[np.ndarray], tuple[float, np.ndarray]]  # its value and its gradient
+_DECREMENT = 1e-4
+_MOST_RESTARTS, _MOST_STEPS, _MOST_BACKTRACKS = 12, 30, 25
+_ARMIJO = 1e-4  # the share of the predicted rise that a step must achieve
 
 
 @dataclass(frozen=True)
@@ -21,72 +28,73 @@ class Optimum:
     log_density: float
 
 
-def maximise(density: Density, start: np.ndarray, guess: np.ndarray | None = None) -> Optimum:
-    """`density` gives its value and gradient. `guess` is a rough covariance.
+class _Point(NamedTuple):
+    x: np.ndarray
+    value: float
+    grad: np.ndarray
 
-    Quasi-Newton steps alternate with a measured curvature, which must confirm the peak.
+
+def maximise(density: LogDensity, start: np.ndarray, guess: np.ndarray | None = None) -> Optimum:
+    """`guess` is a rough covariance to start with.
+
+    Runs of BFGS alternate with a finite-difference Hessian, which must confirm the maximum.
     """
     with np.errstate(all="ignore"):
-        place, (height, slope) = start, density(start)
-        covariance = _covariance(density, place, slope)[0] if guess is None else guess
-        for _ in range(_ROUNDS):
-            place, height, slope = _quasi_newton(density, place, height, slope, covariance, _CLOSE)
-            covariance, concave = _covariance(density, place, slope)
-            if concave and slope @ covariance @ slope < 100 * _CLOSE:
-                return Optimum(place + covariance @ slope, covariance, float(height))
+        point = _Point(start, *density(start))
+        covariance = _inverse_hessian(density, point)[0] if guess is None else guess
+        for _ in range(_MOST_RESTARTS):
+            point = _bfgs(density, point, covariance, _DECREMENT)
+            covariance, concave = _inverse_hessian(density, point)
+            if concave and point.grad @ covariance @ point.grad < 100 * _DECREMENT:
+                return Optimum(point.x + covariance @ point.grad, covariance, float(point.value))
     raise ComputationError("The fit found no maximum of its likelihood.")
 
 
 def approach_maximum(
-    density: Density, start: np.ndarray, covariance: np.ndarray, *, within: float
+    density: LogDensity, start: np.ndarray, covariance: np.ndarray, *, within: float
 ) -> tuple[np.ndarray, float]:
-    """A place near the peak, and its height. `within` is a squared distance, as `_CLOSE` is."""
+    """Parameters whose Newton decrement is under `within`, and the log density there."""
     with np.errstate(all="ignore"):
-        return _quasi_newton(density, start, *density(start), covariance, within)[:2]
+        return _bfgs(density, _Point(start, *density(start)), covariance, within)[:2]
 
 
-def central_differences(
-    function: Callable[[np.ndarray], np.ndarray], place: np.ndarray
-) -> np.ndarray:
-    """The derivative along each parameter, in the first axis, of a cheap function."""
+def central_differences(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
+    """The derivative of a cheap function by each parameter, along the first axis."""
     step = 1e-5
-    moves = step * np.eye(len(place))
-    return np.array([function(place + m) - function(place - m) for m in moves]) / (2 * step)
+    return np.array([function(x + dx) - function(x - dx) for dx in step * np.eye(len(x))]) / (
+        2 * step
+    )
 
 
-def _covariance(density: Density, place: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, bool]:
+def _inverse_hessian(density: LogDensity, point: _Point) -> tuple[np.ndarray, bool]:
+    """C, with any negative curvature turned positive, and whether there was none."""
     step = 1e-4
-    bends = np.array([slope - density(place + step * e)[1] for e in np.eye(len(place))]) / step
-    if not np.isfinite(bends).all():
+    grads = [density(point.x + step * unit)[1] for unit in np.eye(len(point.x))]
+    information = (point.grad - np.array(grads)) / step
+    if not np.isfinite(information).all():
         raise ComputationError("The fit left the range in which its likelihood can be computed.")
-    curvatures, axes = np.linalg.eigh((bends + bends.T) / 2)
+    curvatures, axes = np.linalg.eigh((information + information.T) / 2)
     return (axes / np.maximum(np.abs(curvatures), 1e-8)) @ axes.T, bool(curvatures.min() > 0)
 
 
-def _quasi_newton(
-    density: Density,
-    place: np.ndarray,
-    height: float,
-    slope: np.ndarray,
-    covariance: np.ndarray,
-    within: float,
-) -> tuple[np.ndarray, float, np.ndarray]:
-    for _ in range(_STEPS):
-        step = covariance @ slope
-        if slope @ step < within:
+def _bfgs(density: LogDensity, point: _Point, covariance: np.ndarray, decrement: float) -> _Point:
+    for _ in range(_MOST_STEPS):
+        step = covariance @ point.grad
+        if point.grad @ step < decrement:
             break
-        # Parameters are logarithms or standardised, so a step of over 1 is a wild one.
+        # Parameters are logarithms or standardised, so a step of over 1 is too long to trust.
         step /= max(np.abs(step).max(), 1)
-        for _ in range(25):
-            reached, new_slope = density(place + step)
-            if reached >= height + 1e-4 * slope @ step and np.isfinite(new_slope).all():
+        for _ in range(_MOST_BACKTRACKS):
+            trial = _Point(point.x + step, *density(point.x + step))
+            rises = trial.value >= point.value + _ARMIJO * point.grad @ step
+            if rises and np.isfinite(trial.grad).all():
                 break
             step /= 3
         else:
             break
-        turn = slope - new_slope
-        if (bend := turn @ step) > 0:  # the BFGS update
-            keep = np.eye(len(place)) - np.outer(step, turn) / bend
-            covariance = keep @ covariance @ keep.T + np.outer(step, step) / bend
-        place, height, slope = place + step, reached, new_slope
-    return place, height, slope
+        grad_change = point.grad - trial.grad
+        if (curvature := grad_change @ step) > 0:  # the BFGS update of the inverse Hessian
+            projector = np.eye(len(step)) - np.outer(step, grad_change) / curvature
+            covariance = projector @ covariance @ projector.T + np.outer(step, step) / curvature
+        point = trial
+    return point

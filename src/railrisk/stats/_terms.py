@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from railrisk.common.errors import InputError, warn
+from railrisk.common.errors import InputError, note, warn
 from railrisk.records import PER_PERIOD, as_table, first_rows, period_fraction
 from railrisk.stats._design import require_finite_estimates, standardise
 from railrisk.tables import PLACEHOLDERS, Checked, Table, normalise_name
@@ -29,7 +29,7 @@ _NAME = r"\w[\w .-]*"
 _FACTOR = re.compile(
     rf"\s*(?:log\s*\((?P<logged>\s*{_NAME}(?:\*\s*{_NAME})*)\)|(?P<plain>{_NAME}))\s*"
 )
-_USUAL = (
+_DEFAULT_TERMS = (
     *("log(mgt)", "grinding", "temperature_c", "rail_weight_lb_yd", "speed_mph", "tests"),
     *("geometry_defects", "rail_age_yr*curvature_deg"),
 )
@@ -38,7 +38,8 @@ TOO_HIGH = "gets an impossible rate: check this row's covariates and their units
 
 
 class Term(Checked):
-    """One coefficient, with the range of values that it was fitted on."""
+    """One coefficient, with the range of values that it was fitted on. The model is a guess there:
+    check the values and their unit."""
 
     term: str
     estimate: float
@@ -70,7 +71,7 @@ def choose_terms(
     `regressed_on` marks each set of rows whose segments' means will be fitted.
     """
     if covariates is None:
-        return _usual_terms(segments, regressed_on)
+        return _default_terms(segments, regressed_on)
     listed = covariates.split(",") if isinstance(covariates, str) else covariates
     terms = [term.strip() for term in listed if term.strip()]
     if len(terms) > MAX_TERMS:
@@ -136,7 +137,7 @@ def columns_of(term: str) -> list[str]:
     return [name for _, names in factors_of(term) for name in names]
 
 
-def _usual_terms(segments: pd.DataFrame, regressed_on: Sequence[np.ndarray]) -> list[str]:
+def _default_terms(segments: pd.DataFrame, regressed_on: Sequence[np.ndarray]) -> list[str]:
     segment = pd.factorize(segments["segment"])[0]
 
     def varies(term: str) -> bool:
@@ -146,13 +147,13 @@ def _usual_terms(segments: pd.DataFrame, regressed_on: Sequence[np.ndarray]) -> 
         between = [values[rows].groupby(segment[rows]).mean().std() for rows in regressed_on]
         return bool(np.ptp(values) > 0 and all(spread > 0.1 * values.std() for spread in between))
 
-    usual = list(_USUAL)
-    if not ({"rail_age_yr", "curvature_deg"} <= set(segments.columns) and varies(usual[-1])):
-        usual[-1] = "rail_age_yr"
+    defaults = list(_DEFAULT_TERMS)
+    if not ({"rail_age_yr", "curvature_deg"} <= set(segments.columns) and varies(defaults[-1])):
+        defaults[-1] = "rail_age_yr"
     if "mgt" in segments and (segments["mgt"] == 0).any():
-        usual[0] = "mgt"
-        warn("Some rows carry no traffic, so the covariate is mgt and not log(mgt).")
-    present = [term for term in usual if set(columns_of(term)) <= set(segments.columns)]
+        defaults[0] = "mgt"
+        note("Some rows carry no traffic, so the covariate is mgt and not log(mgt).")
+    present = [term for term in defaults if set(columns_of(term)) <= set(segments.columns)]
     varying = [term for term in present if varies(term)]
     for term in (term for term in present if term not in varying):
         warn(f"The covariate '{term}' is left out: it is blank, or hardly varies between segments.")

@@ -1,7 +1,9 @@
 """What each option on each segment would cost, and what it would avoid, year by year.
 
-Left alone, a segment's breaks and defects rise as (age/today's age)^(shape - 1), which is the
-Weibull rate. New rail starts that curve again. Tests and grinding each prevent a fixed share.
+Left alone, a segment's breaks and defects t years from now are today's times the Weibull ratio
+((a + t)/(a + ½))^(shape - 1), where a is its rail's age in years of today's traffic. Rail laid in
+year s has ((t - s)/(a + ½))^(shape - 1) instead, but never under `NEW_RAIL_SHARE`. Tests and
+grinding each prevent a fixed share. Years are read at their middles.
 """
 
 from __future__ import annotations
@@ -21,7 +23,7 @@ from railrisk.planning._programme.problem import FIRST_REPLACEMENT, GRIND, TEST,
 HORIZON_YEARS = 15
 NEW_RAIL_SHARE = 0.2  # new rail keeps at least this much of today's defect rate, at its welds
 ERRORS = ("breaks", "defects", "tests", "shape", "grinding")
-_AHEAD = np.arange(HORIZON_YEARS) + 0.5
+_YEARS_AHEAD = np.arange(HORIZON_YEARS) + 0.5
 _NEARLY_WHOLE = 0.95
 
 
@@ -129,10 +131,10 @@ class Options:
             column("shape", 1) * np.exp(column("shape_error") * error["shape"]) - 1, 0, 4
         )
         age = np.maximum(column("today_mgt", 1) / np.maximum(column("annual_mgt", 1), 1e-9), 1)
-        ageing = ((age + _AHEAD) / (age + 0.5)) ** power
-        worn = ageing * column("wear_factor", 1) ** np.minimum(_AHEAD / self.years, 1)
+        ageing = ((age + _YEARS_AHEAD) / (age + 0.5)) ** power
+        worn = ageing * column("wear_factor", 1) ** np.minimum(_YEARS_AHEAD / self.years, 1)
 
-        since = _AHEAD - (option - FIRST_REPLACEMENT)
+        since = _YEARS_AHEAD - (option - FIRST_REPLACEMENT)
         relaid = (option >= FIRST_REPLACEMENT) & (since > 0)
         renewed = relaid * column("rail_mi") / column("length_mi")
         new = np.maximum((np.maximum(since, 0) / (age + 0.5)) ** power, NEW_RAIL_SHARE)
@@ -141,16 +143,16 @@ class Options:
         new_breaks, new_defects = (
             np.where(np.isnan(share), new, share * old) for old in (worn, ageing)
         )
-        during = self.years > _AHEAD
+        during = self.years > _YEARS_AHEAD
         tested = (option == TEST) * during * (1 - self._tests_ratio(error["tests"]))
         effect = column("grinding_effect") + column("grinding_error") * error["grinding"]
         ground = (option == GRIND) * during * -np.expm1(effect)
 
-        believed = renewed * (1 - doubting * column("new_rail_doubted"))
+        credited = renewed * (1 - doubting * column("new_rail_doubted"))
         breaks = column("expected_breaks") * lognormal("rate_error", error["breaks"])
         defects = column("next_year_defects") * lognormal("defects_error", error["defects"])
         return Avoided(
-            breaks * (worn * (tested + ground) + believed * (worn - new_breaks)),
+            breaks * (worn * (tested + ground) + credited * (worn - new_breaks)),
             defects * (ageing * ground + renewed * (ageing - new_defects)),
             relaid * self.costs.overdue_mile * np.minimum(self._overdue_miles, column("rail_mi")),
         )
@@ -167,7 +169,7 @@ class Options:
         for name, length in (("wear_years", "worn_mi"), ("defect_years", "length_mi")):
             due = self._column(name, np.inf)
             miles.append(
-                self._column(length) * np.clip(_AHEAD + 0.5 - due, 0, 1) * (due <= self.years)
+                self._column(length) * np.clip(_YEARS_AHEAD + 0.5 - due, 0, 1) * (due <= self.years)
             )
         return np.asarray(np.maximum(*miles))
 

@@ -67,14 +67,14 @@ def recorded_until(tables: dict[str, pd.DataFrame]) -> float:
 
 
 def _recent(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame:
-    found = tables.get("recent_defects")
-    if found is None:
+    result = tables.get("recent_defects")
+    if result is None:
         rows = tables["segments"].copy()
         rows.attrs["source"] = rows["source"].iloc[0]
-        found = recent_defects(rows)
-    if found is None:
+        result = recent_defects(rows)
+    if result is None:
         return pd.DataFrame()
-    return base[["segment"]].merge(found, "left", "segment")[["recent_defects"]]
+    return base[["segment"]].merge(result, "left", "segment")[["recent_defects"]]
 
 
 def _require_same_years(tables: dict[str, pd.DataFrame], most_gap_years: float) -> None:
@@ -110,11 +110,11 @@ def _breaks(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFrame
         if len(short) > len(months) / 2:
             raise InputError(f"{text} Predict a whole year.")
         warn(f"{text} Their yearly rates are those of their own months.")
-    found = rows.groupby("on")[["per_mile_year", "cracks_per_mile_year", *_FROM_BREAKS]].mean()
+    result = rows.groupby("on")[["per_mile_year", "cracks_per_mile_year", *_FROM_BREAKS]].mean()
     miles = base["length_mi"]
-    return found.assign(
-        expected_breaks=found["per_mile_year"] * miles,
-        next_year_defects=found["cracks_per_mile_year"] * miles,
+    return result.assign(
+        expected_breaks=result["per_mile_year"] * miles,
+        next_year_defects=result["cracks_per_mile_year"] * miles,
     )
 
 
@@ -159,21 +159,21 @@ def _wear(tables: dict[str, pd.DataFrame], base: pd.DataFrame, years: int) -> pd
             "so the plan cannot tell when they wear out. Check them by other means."
         )
     first = rows.sort_values("years_to_half", kind="stable").drop_duplicates("on").set_index("on")
-    found = first[["annual_mgt"]].assign(
+    result = first[["annual_mgt"]].assign(
         wear_years=first["years_to_half"],
         wear_years_lower=first["years_to_half_lower"],
         wear_years_upper=first["years_to_half_upper"],
     )
-    found = found.join(_worn_lengths(rows[rows["years_to_half"] <= years], base))
+    result = result.join(_worn_lengths(rows[rows["years_to_half"] <= years], base))
     for mode in ("head", "gauge"):
-        found[f"{mode}_mm"] = MM_PER_INCH * first[f"{mode}_wear_in"]
-        found[f"{mode}_mm_a_year"] = (
+        result[f"{mode}_mm"] = MM_PER_INCH * first[f"{mode}_wear_in"]
+        result[f"{mode}_mm_a_year"] = (
             MM_PER_INCH
             * first[f"{mode}_rate_in_per_100_mgt"].clip(lower=0)
             * first["annual_mgt"]
             / 100
         )
-    return found
+    return result
 
 
 def _worn_lengths(due: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
@@ -202,7 +202,7 @@ def _geometry(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFra
         )
     rows = placed(tags[~stale].assign(length_mi=0.0), base)
     own = rows.assign(sound=1 - rows["p_red"].clip(upper=1), red=rows["p_red"] >= 1).groupby("on")
-    found = pd.DataFrame(
+    result = pd.DataFrame(
         {"open_tags": own.size(), "red_tags": own["red"].sum(), "p_red": 1 - own["sound"].prod()}
     )
     if (blank := rows["p_red"].isna()).any():
@@ -211,12 +211,12 @@ def _geometry(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFra
             f"{rows['row'][blank].min()}, have no chance of red. Their segments' p_red is blank "
             "unless another tag is red: inspect them."
         )
-        found["p_red"] = found["p_red"].mask(
-            blank.groupby(rows["on"]).any() & (found["red_tags"] == 0)
+        result["p_red"] = result["p_red"].mask(
+            blank.groupby(rows["on"]).any() & (result["red_tags"] == 0)
         )
     soon = own["days"].max().fillna(30) / DAYS_PER_YEAR
-    return found.assign(
-        red_years=np.select([found["red_tags"] > 0, found["p_red"] >= 0.5], [0, soon], np.inf)
+    return result.assign(
+        red_years=np.select([result["red_tags"] > 0, result["p_red"] >= 0.5], [0, soon], np.inf)
     )
 
 

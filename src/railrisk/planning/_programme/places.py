@@ -15,10 +15,8 @@ _TOUCH_MI = 0.01
 def latest(rows: pd.DataFrame) -> pd.DataFrame:
     """Each segment's last year, or its last twelve months."""
     ordered = rows.sort_values(["segment", "year", "month"])
-    return ordered[
-        ordered.groupby("segment").cumcount(ascending=False)
-        < np.where(ordered["month"].isna(), 1, 12)
-    ]
+    from_the_end = ordered.groupby("segment").cumcount(ascending=False)
+    return ordered[from_the_end < _periods_a_year(ordered)]
 
 
 def in_service(rows: pd.DataFrame) -> pd.DataFrame:
@@ -38,61 +36,51 @@ def measured(lives: pd.DataFrame) -> pd.DataFrame:
 
 
 def segments_of(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Those of the fullest result, in order along the lines."""
-    if "predictions" in tables or "segments" in tables:
-        rows = latest(tables["predictions"] if "predictions" in tables else tables["segments"])
-        if "predictions" in tables:
-            rows = rows.fillna(
-                {
-                    "length_mi": rows["expected_failures"]
-                    / rows["per_mile_year"]
-                    * np.where(rows["month"].isna(), 1, 12)
-                }
-            )
+    """The plan's segments: those of the fullest result, in order along the lines."""
+    if "predictions" in tables:
+        rows = latest(tables["predictions"])
+        mile_years = rows["expected_failures"] / rows["per_mile_year"]
+        rows = rows.fillna({"length_mi": mile_years * _periods_a_year(rows)})
+    elif "segments" in tables:
+        rows = latest(tables["segments"])
     elif "weibull" in tables:
         rows = in_service(tables["weibull"]).sort_values("length_mi")
-    elif "work_list" not in tables:
+    elif "work_list" in tables:
+        rows = _tagged_miles(tables)
+    else:
         rows = measured(tables["lives"])
         if "classes" in tables:
             rows = pd.concat([rows, tables["classes"].mask(tables["classes"] == "")])
-    else:
-        rows = _miles(tables["work_list"].assign(length_mi=0.0)).assign(
-            source=tables["work_list"]["source"].iloc[0]
-        )
-        if (
-            "lives" in tables
-        ):  # wear is measured on some track only, and tags may lie on other miles
-            worn = _miles(measured(tables["lives"])).assign(source=rows["source"].max())
-            # With no line in common, the wear is for other track, and is refused later.
-            worn = worn[(worn["route"] != "") & worn["route"].isin(rows["route"]).any()]
-            rows = pd.concat(
-                [rows, worn.assign(track=worn["track"].replace("", rows["track"].min()))]
-            )
-        names = rows["route"] + "_" + rows["track"] + "_" + rows["mile"].astype(str).astype(object)
-        rows = rows.assign(segment=names, milepost=rows["mile"] * 1.0, length_mi=1.0)
-    base = (
-        rows.groupby("segment")
-        .last()
-        .reindex(columns=[*PLACE[1:], "annual_mgt", "rail_age_yr", "source"])
-    )
+    columns = [*PLACE[1:], "annual_mgt", "rail_age_yr", "source"]
+    base = rows.groupby("segment").last().reindex(columns=columns)
     if "segments" in tables:
         known = latest(tables["segments"])
-        known["annual_mgt"] = (
-            known["mgt"]
-            / known["period_fraction"].fillna(1)
-            * np.where(known["month"].isna(), 1, 12)
-        )
-        base = base.mask(base == "").fillna(
-            known.groupby("segment")
-            .last()
-            .assign(annual_mgt=known.groupby("segment")["annual_mgt"].mean())
-        )
+        annual_mgt = known["mgt"] / known["period_fraction"].fillna(1) * _periods_a_year(known)
+        last, traffic = known.groupby("segment").last(), annual_mgt.groupby(known["segment"]).mean()
+        base = base.mask(base == "").fillna(last.assign(annual_mgt=traffic))
     if base.empty:
         raise InputError("The results hold no track that is placed and still in service.")
     base = base.fillna({"route": "", "track": ""}).astype({"route": object, "track": object})
-    return base.reset_index().sort_values(
-        ["route", "track", "milepost", "segment"], ignore_index=True
-    )
+    order = ["route", "track", "milepost", "segment"]
+    return base.reset_index().sort_values(order, ignore_index=True)
+
+
+def _tagged_miles(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each whole mile that has a geometry tag or measured wear."""
+    tags = tables["work_list"]
+    rows = _miles(tags.assign(length_mi=0.0))
+    if "lives" in tables:
+        worn = _miles(measured(tables["lives"]))
+        # With no line in common, the wear is for other track, and is refused later.
+        worn = worn[(worn["route"] != "") & worn["route"].isin(rows["route"]).any()]
+        rows = pd.concat([rows, worn.assign(track=worn["track"].replace("", rows["track"].min()))])
+    names = rows["route"] + "_" + rows["track"] + "_" + rows["mile"].astype(str).astype(object)
+    source = tags["source"].iloc[0]
+    return rows.assign(segment=names, milepost=rows["mile"] * 1.0, length_mi=1.0, source=source)
+
+
+def _periods_a_year(rows: pd.DataFrame) -> np.ndarray:
+    return np.where(rows["month"].isna(), 1, 12)
 
 
 def follows_on(base: pd.DataFrame) -> np.ndarray:
@@ -130,15 +118,10 @@ def placed(rows: pd.DataFrame, base: pd.DataFrame, *, same_cut: bool = False) ->
     lost = rows.drop(found.index)
     for source, missed in lost.groupby("source"):
         total = (rows["source"] == source).sum()
-        names = first_few(
-            missed["segment"]
-            .where(missed["segment"] != "", "line " + missed["route"])
-            .unique()
-            .tolist(),
-            3,
-        )
+        names = missed["segment"].where(missed["segment"] != "", "line " + missed["route"])
         text = (
-            f"{source}: {len(missed):,} of its {total:,} rows ({names}) match no segment of "
+            f"{source}: {len(missed):,} of its {total:,} rows "
+            f"({first_few(names.unique().tolist(), 3)}) match no segment of "
             f"{base['source'].iloc[0]}, by name or by route and milepost."
         )
         if len(missed) > total / 2:
@@ -150,35 +133,21 @@ def placed(rows: pd.DataFrame, base: pd.DataFrame, *, same_cut: bool = False) ->
 def _by_milepost(rows: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
     if base["route"].nunique() == 1:  # with one line, a row need not name it
         rows = rows.assign(route=rows["route"].replace("", base["route"].iloc[0]))
-    pairs = (
-        _miles(rows)
-        .merge(_miles(base), on=["route", "mile"], suffixes=("", "_on"))
-        .drop_duplicates(["number", "number_on"])
-    )
-    shared = np.minimum(pairs["end"], pairs["end_on"]) - np.maximum(
-        pairs["start"], pairs["start_on"]
-    )
-    point = (
-        (pairs["start"] == pairs["end"])
-        & (pairs["start"] >= pairs["start_on"])
-        & (pairs["start"] < pairs["end_on"])
-    )
-    on_track = (
-        (pairs["track"] == pairs["track_on"]) | (pairs["track"] == "") | (pairs["track_on"] == "")
-    )
-    pairs = pairs[
-        on_track & (point | (shared > np.minimum(_TOUCH_MI, (pairs["end"] - pairs["start"]) / 2)))
-    ]
+    pairs = _miles(rows).merge(_miles(base), on=["route", "mile"], suffixes=("", "_on"))
+    pairs = pairs.drop_duplicates(["number", "number_on"])
+    start, end, track = pairs["start"], pairs["end"], pairs["track"]
+    shared = np.minimum(end, pairs["end_on"]) - np.maximum(start, pairs["start_on"])
+    overlaps = shared > np.minimum(_TOUCH_MI, (end - start) / 2)
+    point_within = (start == end) & (start >= pairs["start_on"]) & (start < pairs["end_on"])
+    on_track = (track == pairs["track_on"]) | (track == "") | (pairs["track_on"] == "")
+    pairs = pairs[on_track & (point_within | overlaps)]
     return rows.loc[pairs["number"]].assign(on=pairs["number_on"].to_numpy())
 
 
 def _miles(rows: pd.DataFrame) -> pd.DataFrame:
     """A copy of each range for every whole mile that it touches."""
     rows = rows[np.isfinite(rows["milepost"] + rows["length_mi"])]
-    ends = (
-        rows[["route", "track"]]
-        .astype(object)
-        .assign(number=rows.index, start=rows["milepost"], end=rows["milepost"] + rows["length_mi"])
-    )
-    index, mile = whole_miles(ends["start"].to_numpy(), ends["end"].to_numpy())
-    return ends.iloc[index].assign(mile=mile)
+    start, end = rows["milepost"], rows["milepost"] + rows["length_mi"]
+    spans = rows[["route", "track"]].astype(object).assign(number=rows.index, start=start, end=end)
+    index, mile = whole_miles(start.to_numpy(), end.to_numpy())
+    return spans.iloc[index].assign(mile=mile)

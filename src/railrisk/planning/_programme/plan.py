@@ -1,4 +1,9 @@
-"""One renewal plan from all the models."""
+"""One renewal plan from all the models.
+
+The steps, each in its own module: read the results (`sources`), line them up by segment (`places`,
+`outlook`), settle what tests and new rail do (`assumptions`), price each option (`options`), choose
+within the budget (`search`), and set the choice beside other policies (`comparison`).
+"""
 
 from __future__ import annotations
 

@@ -17,69 +17,36 @@ from railrisk.tables import TOTAL, Source, Table, Written, read_dates, read_tabl
 Results = Sequence[str | os.PathLike[str]] | Mapping[str, Source]
 # Marks the warnings of the demo's own plan, which say nothing of a later one.
 OWN_WARNING = "Plan: "
-_PLACE = (
-    *("segment", "track_segment", "route", "track", "position", "side", "mode", "term", "date"),
-    "tag",
-)
-_THRESHOLD = tuple(f"threshold_years_p{percent}" for percent in (10, 50, 90))
+_TEXT = "segment track_segment route track position side mode term date tag"
 # For each table: the numbers that it must have, and those that it may.
 _NUMBERS = {
     "segments": (
-        ("year", "length_mi", "mgt"),
-        (
-            "month",
-            "period_fraction",
-            "milepost",
-            "rail_age_yr",
-            "service_failures",
-            "detected_defects",
-        ),
+        "year length_mi mgt",
+        "month period_fraction milepost rail_age_yr service_failures detected_defects",
     ),
-    "recent_defects": (("year", "recent_defects"), ()),
+    "recent_defects": ("year recent_defects", ""),
     "predictions": (
-        ("year", "expected_failures", "per_mile_year"),
-        (
-            *("month", "length_mi", "milepost", "annual_mgt", "rail_age_yr", "new_rail_ratio"),
-            *("cracks_per_mile_year", "rate_error", "annual_tests", "growth_elasticity"),
-            *("doubled_tests_ratio", "doubled_tests_lower", "doubled_tests_upper"),
-            *("hidden_break_share", "tests_counted", "fitted_until"),
-        ),
+        "year expected_failures per_mile_year",
+        "month length_mi milepost annual_mgt rail_age_yr new_rail_ratio cracks_per_mile_year "
+        "rate_error annual_tests growth_elasticity doubled_tests_ratio doubled_tests_lower "
+        "doubled_tests_upper hidden_break_share tests_counted fitted_until",
     ),
     "weibull": (
-        (
-            "next_year_defects",
-            "next_year_lower",
-            "next_year_upper",
-            "shape",
-            "today_mgt",
-            "annual_mgt",
-            "length_mi",
-            *_THRESHOLD,
-        ),
-        ("milepost", "in_service", "year", "shape_lower", "shape_upper", "defects"),
+        "next_year_defects next_year_lower next_year_upper shape today_mgt annual_mgt length_mi "
+        "threshold_years_p10 threshold_years_p50 threshold_years_p90",
+        "milepost in_service year shape_lower shape_upper defects",
     ),
-    "coefficients": (("estimate", "lower", "upper"), ()),
-    "sections": (("length_mi",), ("grinding_mm_yr", "milepost", "in_service", "year")),
+    "coefficients": ("estimate lower upper", ""),
+    "sections": ("length_mi", "grinding_mm_yr milepost in_service year"),
     "lives": (
-        ("milepost_from", "milepost_to"),
-        (
-            "years_to_half",
-            "years_to_half_lower",
-            "years_to_half_upper",
-            "annual_mgt",
-            "year",
-            "head_wear_in",
-            "gauge_wear_in",
-            "head_rate_in_per_100_mgt",
-            "gauge_rate_in_per_100_mgt",
-        ),
+        "milepost_from milepost_to",
+        "years_to_half years_to_half_lower years_to_half_upper annual_mgt year head_wear_in "
+        "gauge_wear_in head_rate_in_per_100_mgt gauge_rate_in_per_100_mgt",
     ),
-    "classes": (
-        ("length_mi",),
-        ("rate", "milepost", "years_network", "years_lower", "years_upper", "annual_mgt"),
-    ),
-    "work_list": (("p_red",), ("milepost", "days")),
+    "classes": ("length_mi", "rate milepost years_network years_lower years_upper annual_mgt"),
+    "work_list": ("p_red", "milepost days"),
 }
+_MAY_BE_NEGATIVE = ("milepost", "head_", "gauge_", "rate", "growth_")  # as their names begin
 # These columns must be there, but a row may have no value.
 _MAY_BE_BLANK = ("p_red", "mgt")
 _TABLES_OF = {
@@ -155,15 +122,15 @@ def files_of(folders: Sequence[str | os.PathLike[str]]) -> list[tuple[str, Path]
 
 
 def _read(kind: str, source: Source) -> pd.DataFrame:
-    needed, optional = _NUMBERS[kind]
-    table = read_table(
-        source, (*_PLACE, *needed, *optional), what=f"table '{kind}'", text_columns=_PLACE
-    )
+    needed, optional = (names.split() for names in _NUMBERS[kind])
+    text = tuple(_TEXT.split())
+    what = f"table '{kind}'"
+    table = read_table(source, (*text, *needed, *optional), what=what, text_columns=text)
     key = {"coefficients": "term", "work_list": "route"}.get(kind, "segment")
     for name in (key, *needed):
         table.find(name)
     table = _without_totals(table)
-    columns = {name: table.text(name).to_numpy() if name in table else "" for name in _PLACE}
+    columns = {name: table.text(name).to_numpy() if name in table else "" for name in text}
     if "route" in table:  # a spreadsheet may save 1 as 1.0
         columns["route"] = (
             table.text("route").str.replace(r"^(\d+)\.0+$", r"\1", regex=True).to_numpy()
@@ -177,14 +144,9 @@ def _read(kind: str, source: Source) -> pd.DataFrame:
             values = table.numbers(name)
             if np.isnan(values).any():
                 values = np.where(table.text(name).str.lower() == "inf", np.inf, values)
-                table.require(
-                    ~np.isnan(values) | (table.blank(name) & (name in (*optional, *_MAY_BE_BLANK))),
-                    name,
-                    "is not a number",
-                )
-            signed = kind == "coefficients" or name.startswith(
-                ("milepost", "head_", "gauge_", "rate", "growth_")
-            )
+                excused = table.blank(name) & (name in (*optional, *_MAY_BE_BLANK))
+                table.require(~np.isnan(values) | excused, name, "is not a number")
+            signed = kind == "coefficients" or name.startswith(_MAY_BE_NEGATIVE)
             table.require(signed | ~(values < 0), name, "is negative")
         columns[name] = values
     if kind == "work_list":
@@ -211,11 +173,7 @@ def _dated(table: Table) -> dict[str, np.ndarray]:
 
 
 def _together(kind: str, frames: list[pd.DataFrame]) -> pd.DataFrame:
-    rows = (
-        pd.concat(frames, keys=range(len(frames)), names=["part", None])
-        .reset_index(0)
-        .reset_index(drop=True)
-    )
+    rows = pd.concat([frame.assign(part=n) for n, frame in enumerate(frames)], ignore_index=True)
     key = ["route", "track", "milepost", "day"] if kind == "work_list" else ["segment", "term"]
     shared = rows[rows.groupby(key, dropna=False)["part"].transform("nunique") > 1]
     if len(shared):
