@@ -16,7 +16,7 @@ from benchmarks.printing import data_folder, row, rows, run_named
 from railrisk import geometry
 
 FILES = {"tags": "training.csv", "runs": "inspection.csv", "tonnage": "tonnage.csv"}
-# Tables 3 to 5 of the report.
+# Tables 3 to 5 of the RAS report.
 REPORT = {
     "DIP": {
         "pairs": 540,
@@ -91,9 +91,9 @@ def by_statsmodels(terms: pd.DataFrame, days: pd.Series, red: pd.Series, method:
     design = np.column_stack([np.ones(len(days)), terms, np.log(days)])
     fit = GLM(red * 1.0, design, families.Binomial(families.links.CLogLog())).fit(method="newton")
     *slopes, shape = fit.params
-    change = np.diag(np.append(np.full(len(slopes), -1 / shape), 1 / shape))
-    change[:-1, -1] = np.array(slopes) / shape**2
-    errors = np.sqrt(np.diag(change @ fit.cov_params().to_numpy() @ change.T))
+    jacobian = np.diag(np.append(np.full(len(slopes), -1 / shape), 1 / shape))
+    jacobian[:-1, -1] = np.array(slopes) / shape**2
+    errors = np.sqrt(np.diag(jacobian @ fit.cov_params().to_numpy() @ jacobian.T))
     return np.append(-np.array(slopes) / shape, np.log(shape)), errors
 
 
@@ -107,7 +107,7 @@ def peer() -> None:
         for name, ours in found.model.types.items():
             pairs = found.pairs[found.pairs["defect_type"] == name]
             terms = pd.DataFrame({t.term: pairs[t.term].fillna(t.usual) for t in ours.terms[1:]})
-            values, spreads = other(terms, pairs["days"], pairs["turned_red"] == 1, method)
+            values, peer_errors = other(terms, pairs["days"], pairs["turned_red"] == 1, method)
             estimates = [t.estimate for t in ours.terms] + [-np.log(ours.spread)]
             errors = np.array([t.std_error for t in ours.terms] + [ours.spread_error / ours.spread])
             row(
@@ -115,7 +115,7 @@ def peer() -> None:
                 other.__name__.removeprefix("by_"),
                 name,
                 f"{np.abs((values - estimates) / errors).max():.4f}",
-                f"{np.abs(spreads / errors - 1).max():.2%}",
+                f"{np.abs(peer_errors / errors - 1).max():.2%}",
             )
 
 
@@ -128,16 +128,8 @@ def speed() -> None:
                 copied = (table.assign(LINE_SEG_NBR=line + 10 * n) for n in range(copies))
                 pd.concat(copied).to_csv(Path(folder, name), index=False)
             tags, runs, tonnage = (Path(folder, name) for name in FILES.values())
-            report(
-                f"`geometry fit`, {label}",
-                "geometry",
-                "fit",
-                tags,
-                "--runs",
-                runs,
-                "--tonnage",
-                tonnage,
-            )
+            options = "--runs", runs, "--tonnage", tonnage
+            report(f"`geometry fit`, {label}", "geometry", "fit", tags, *options)
 
 
 if __name__ == "__main__":

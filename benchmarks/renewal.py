@@ -15,7 +15,7 @@ import railrisk
 from benchmarks import printing
 from benchmarks.measure import report
 from railrisk.common.parallel import map_tasks
-from railrisk.renewal._power_law import RAILS_PER_MILE
+from railrisk.renewal import RAILS_PER_MILE
 from railrisk.synthetic import ground_sections, rail_histories
 from railrisk.synthetic._intervals import TRUE_GRINDING, TRUE_SHAPE
 
@@ -24,7 +24,7 @@ def _forecast_trial(seed: int) -> dict[tuple[str, str], float]:
     warnings.simplefilter("ignore", railrisk.RailriskWarning)
     rows = rail_histories(segments=2000, years=11, seed=seed)
     future = rows.groupby("segment").tail(1)
-    shape, scale, annual, seen = (
+    shape, scale, annual, observed = (
         future[["true_shape", "true_scale_mgt", "annual_mgt", "defects"]].to_numpy().T
     )
     low, high = (future[end].to_numpy() / scale for end in ("mgt_from", "mgt_to"))
@@ -33,11 +33,11 @@ def _forecast_trial(seed: int) -> dict[tuple[str, str], float]:
     found = {}
     for method in ("pooled", "bootstrap"):
         fit = railrisk.weibull(rows.drop(future.index), method=method, seed=seed, jobs=1)
-        table, misses = fit.forecasts, fit.forecasts["next_year_defects"] - seen
+        table, residuals = fit.forecasts, fit.forecasts["next_year_defects"] - observed
         found |= {
             (method, "median shape"): table["shape"].median(),
-            (method, "MAE"): misses.abs().mean(),
-            (method, "RMSE"): np.sqrt((misses**2).mean()),
+            (method, "MAE"): residuals.abs().mean(),
+            (method, "RMSE"): np.sqrt((residuals**2).mean()),
             (method, "80% cover, threshold"): (
                 (table["threshold_mgt_p10"] <= reached) & (reached <= table["threshold_mgt_p90"])
             ).mean(),
@@ -91,13 +91,8 @@ def speed() -> None:
         path = Path(folder, "synthetic.csv")
         rail_histories(segments=200_000).to_csv(path, index=False)
         for method in ("pooled", "bootstrap"):
-            report(
-                f"`weibull --method {method}`, 200,000 segments of ten years",
-                "weibull",
-                path,
-                "--method",
-                method,
-            )
+            label = f"`weibull --method {method}`, 200,000 segments of ten years"
+            report(label, "weibull", path, "--method", method)
         for sections in (132, 5000):
             ground_sections(sections=sections).to_csv(path, index=False)
             report(f"`grinding`, all four forms, {sections:,} sections", "grinding", path)
@@ -123,7 +118,7 @@ def backtest() -> None:
             .groupby("segment")
             .agg({"defects": "sum", "length_mi": "last"})
         )
-        seen = (
+        observed = (
             future.astype({"segment": str})
             .groupby("segment")["defects"]
             .sum()[before.index]
@@ -139,11 +134,11 @@ def backtest() -> None:
                 reached,
             )
         for name, (mean, shape, reached) in forecasts.items():
-            deviance = 2 * (xlogy(seen, seen / mean) - seen + mean).mean()
+            deviance = 2 * (xlogy(observed, observed / mean) - observed + mean).mean()
             fitted = ("", "") if np.isnan(shape) else (f"{shape:.2f}", f"{reached:.0%}")
-            errors = f"{np.abs(seen - mean).mean():.2f}", f"{deviance:.2f}"
+            errors = f"{np.abs(observed - mean).mean():.2f}", f"{deviance:.2f}"
             if name != "own past rate" or growth_pct == 2:
-                totals = f"{mean.sum():,.0f}", f"{seen.sum():,}"
+                totals = f"{mean.sum():,.0f}", f"{observed.sum():,}"
                 printing.row(length_mi, f"{growth_pct}%", name, *totals, *errors, *fitted)
 
 

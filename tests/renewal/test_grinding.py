@@ -7,8 +7,8 @@ from scipy.special import logsumexp
 import railrisk
 from railrisk import InputError, RailriskWarning
 from railrisk.renewal._grinding import chains
-from railrisk.renewal._grinding.sampler import Data, Prior, run
-from railrisk.renewal._power_law import Records
+from railrisk.renewal._grinding.sampler import Data, Prior, State, run
+from railrisk.renewal._power_law import PowerLawLikelihood
 from railrisk.synthetic import ground_sections
 from railrisk.synthetic._intervals import TRUE_GRINDING
 
@@ -34,10 +34,8 @@ def test_simulation_based_calibration(form):
     shapes = stats.truncnorm(-0.95 / 10**0.5, 19 / 10**0.5, 1, 10**0.5).rvs(400, random_state=rng)
     ranks = []
     for shape in shapes:
-        truth, concentration = (
-            np.append(np.log(shape), rng.normal(prior.centre, prior.spread)),
-            rng.gamma(2, 1 / 1.5),
-        )
+        truth = np.append(np.log(shape), rng.normal(prior.mean, prior.sd))
+        concentration = rng.gamma(2, 1 / 1.5)
         group = list(np.arange(sections) * (form == "hierarchical"))
         for i in range(1, sections * (form == "mixture")):
             group[i] = (
@@ -48,14 +46,17 @@ def test_simulation_based_calibration(form):
         levels = rng.gamma(np.exp(truth[2]), np.exp(truth[3] - truth[2]), sections)[group]
         rate = (levels * np.exp(truth[1] * covariate[:, 0]))[section]
         rows["defects"] = rng.poisson(rate * (rows.mgt_to**shape - rows.mgt_from**shape))
-        records = Records.of(rows, section, np.ones(len(rows)), 1.0)
+        records = PowerLawLikelihood.of(rows, section, np.ones(len(rows)), 1.0)
         data = Data(
-            np.arange(sections), records.count, records.log_exposure, records.timing, covariate
+            np.arange(sections),
+            records.count,
+            records.log_exposure,
+            records.log_conditional,
+            covariate,
         )
-        start = np.append(0.5, prior.centre), np.arange(sections) * (form == "hierarchical"), 1.0
-        chain, log_levels = run(
-            data, prior, form == "mixture", *start, 0.3 * np.eye(4), 24, 12, rng
-        )[:2]
+        first_group = np.arange(sections) * (form == "hierarchical")
+        state = State(np.append(0.5, prior.mean), first_group, np.ones(1), 0.3 * np.eye(4))
+        chain, log_levels = run(data, prior, state, form == "mixture", 24, 12, rng)[:2]
         drawn = np.column_stack([chain[5:, :5], log_levels[5:, 0]])
         ranks.append((drawn < [*truth, concentration, np.log(levels[0])]).sum(axis=0))
     for column in [0, 1, 2, 3, 5] + [4] * (form == "mixture"):
@@ -147,19 +148,8 @@ def test_a_covariate_that_never_varies_is_refused(rows):
 
 def test_the_command_gives_the_same_tables_on_two_cores(rows, found, command, tmp_path):
     rows.sample(frac=1, random_state=0).to_csv(tmp_path / "in.csv", index=False)
-    assert (
-        command(
-            "grinding",
-            tmp_path / "in.csv",
-            "--predict",
-            tmp_path / "in.csv",
-            "--jobs",
-            2,
-            "--out",
-            tmp_path,
-        )[0]
-        == 0
-    )
+    options = "--predict", tmp_path / "in.csv", "--jobs", 2, "--out", tmp_path
+    assert command("grinding", tmp_path / "in.csv", *options)[0] == 0
     for name in ("coefficients", "replacement"):
         pd.testing.assert_frame_equal(
             pd.read_csv(tmp_path / f"{name}.csv"), getattr(found, name), check_dtype=False

@@ -78,7 +78,7 @@ def test_a_record_whose_defects_all_came_together_is_discounted_by_their_number(
 
 
 @pytest.mark.parametrize("segments", [1, 2, 12])
-def test_one_wild_count_is_named_and_discounts_no_other(segments):
+def test_one_outlying_count_is_named_and_discounts_no_other(segments):
     rows = long_records(segments)
     rows.loc[70, "defects"] = 500
     with pytest.warns(RailriskWarning, match="row 70: this count is far out of line"):
@@ -102,8 +102,8 @@ def test_exact_and_counted_rows_mix_and_the_column_overrides_the_option():
     counted = intervals([0, 400, 1000], [2, 9], "b").assign(exact_tonnage=0)
     fit = power_law_fit(pd.concat([cut_at(TONNAGES, each=2), counted]), exact_tonnage=True)
 
-    def loss(place):
-        shape, total = np.exp(place)
+    def loss(log_parameters):
+        shape, total = np.exp(log_parameters)
         rates = total * shape / 1000 * (TONNAGES / 1000) ** (shape - 1)
         means = total * np.diff(np.array([0, 0.4, 1]) ** shape)
         return total - 2 * np.log(rates).sum() - stats.poisson.logpmf([2, 9], means).sum()
@@ -152,7 +152,7 @@ def test_only_tables_cut_at_their_defects_are_said_to_be():
 
 
 def test_exact_records_need_their_end_their_traffic_and_clear_marks():
-    with pytest.warns(RailriskWarning, match="row 4: the records of 1 segments stop at a defect"):
+    with pytest.warns(RailriskWarning, match="row 4: the record stops at a defect.*1 in all"):
         power_law_fit(cut_at(TONNAGES)[:-1], exact_tonnage=True)
     with pytest.raises(InputError, match="do not show how long a year is"):
         railrisk.weibull(one_defect_each().drop(columns="annual_mgt"), exact_tonnage=True)

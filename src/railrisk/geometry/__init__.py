@@ -1,6 +1,12 @@
 """Track geometry: the time until a yellow tag turns red, by Weibull survival regression.
 
-Start with `_fit`, which pairs repeated tags (`_pairs`) and fits them (`_survival`).
+A tag is a geometry car's record of a defect: yellow if it is over the railroad's limit, and red if
+it is over the federal one. The published method is that of a report to the 2015 INFORMS Railway
+Applications Section (RAS) competition, called the RAS report here.
+
+Start with `_fit`. It cleans the tags (`_tags`), merges those of one defect and day into a report
+(`_repeats`), pairs each yellow report with the next (`_pairs`), fits the pairs (`_survival`) and
+validates the fit (`_validation`). `_predict` applies a `Model` to open tags.
 """
 
 from railrisk.geometry._fit import Fit, fit

@@ -16,7 +16,7 @@ class Columns(Checked):
     """A table, stored by column."""
 
     @model_validator(mode="after")
-    def _even(self) -> Self:
+    def _require_equal_lengths(self) -> Self:
         if len({len(values) for _, values in self}) > 1:
             raise ValueError("its columns differ in length")
         return self
@@ -34,6 +34,8 @@ class Columns(Checked):
 
 
 class Tonnage(Columns):
+    """The mean MGT a month on each mile of track."""
+
     line: tuple[str, ...] = ()
     track: tuple[str, ...] = ()
     mile: tuple[float, ...] = ()
@@ -41,6 +43,8 @@ class Tonnage(Columns):
 
 
 class Reports(Columns):
+    """The fitted reports, from which later tags get their history terms."""
+
     defect_type: tuple[str, ...] = ()
     line: tuple[str, ...] = ()
     track: tuple[str, ...] = ()
@@ -51,7 +55,7 @@ class Reports(Columns):
 
 
 class Model(Stored):
-    """What `fit` finds and `predict` takes. Read a `model.json` with `load`.
+    """What `fit` returns and `predict` takes. Read a `model.json` with `load`.
 
     It keeps the tonnage and the earlier reports, if any of its terms reads them.
     """
@@ -73,17 +77,9 @@ class Model(Stored):
         rows = []
         with np.errstate(all="ignore"):
             for name, fit in self.types.items():
-                rows += [
-                    (name, t.term, t.estimate, np.divide(t.estimate, t.std_error), t.std_error)
-                    for t in fit.terms
-                ]
-                rows.append(
-                    (
-                        name,
-                        "1/shape",
-                        fit.spread,
-                        np.log(fit.spread) * fit.spread / np.float64(fit.spread_error),
-                        fit.spread_error,
-                    )
-                )
+                for term in fit.terms:
+                    z = np.divide(term.estimate, term.std_error)
+                    rows.append((name, term.term, term.estimate, z, term.std_error))
+                z = np.divide(np.log(fit.spread) * fit.spread, fit.spread_error)
+                rows.append((name, "1/shape", fit.spread, z, fit.spread_error))
         return pd.DataFrame(rows, columns=["defect_type", "term", "estimate", "z", "std_error"])

@@ -1,4 +1,4 @@
-"""Each tag's chance of being red within a horizon, and the work list."""
+"""Each tag's probability of being red within a horizon (see `_survival`), and the work list."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ import pandas as pd
 from railrisk.common.errors import InputError, first_few, warn
 from railrisk.geometry._model import Model
 from railrisk.geometry._pairs import tonnage_at
-from railrisk.geometry._repeats import HISTORY_TERMS, linked, merged
-from railrisk.geometry._tags import PLACE, tidied
+from railrisk.geometry._repeats import HISTORY_TERMS, link_repeats, merge_same_day
+from railrisk.geometry._survival import Survival
+from railrisk.geometry._tags import TRACK, TYPE_AND_TRACK, model_columns
 from railrisk.records import Ledger, Loader, MapSource, read_column_map
 from railrisk.tables import Source, Table, as_dates
 
@@ -47,77 +48,60 @@ def predict(
     if not 0 <= days <= _MOST_DAYS:
         raise InputError(f"days must be from 0 to {_MOST_DAYS:,}, not {days}.")
     model = model if isinstance(model, Model) else Model.load(model)
-    loader = Loader(
-        Ledger(),
-        read_column_map(columns),
-        date_order,
-        {"encoding": encoding, "decimal": decimal, "sheet": sheet},
-    )
+    reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+    loader = Loader(Ledger(), read_column_map(columns), date_order, reading)
     table = loader.table("tags", tags)
-    rows = _checked(table, loader)
-    rows["p_red_reason"] = _reasons(rows, table, model)
+    rows = _read_tags(table, loader)
+    rows["p_red_reason"] = _reasons_unpredictable(rows, table, model)
     rows["days"] = np.nan_to_num(table.numbers_or_blanks("days", 0, _MOST_DAYS), nan=days)
     rows = _with_history(rows, model)
-    chance = np.where(rows["red"] == 1, 1, np.nan)
-    for name, own in rows[(rows["red"] == 0) & (rows["p_red_reason"] == "")].groupby("defect_type"):
+    p_red = np.where(rows["red"] == 1, 1, np.nan)
+    predictable = rows[(rows["red"] == 0) & (rows["p_red_reason"] == "")]
+    for name, yellow in predictable.groupby("defect_type"):
         fit = model.types[str(name)]
-        over = own["amplitude"] > own["track_class"].map(fit.red_limits) + 1e-9
-        chance[own.index] = np.where(over, 1, fit.chance_red(own))
-        _warn_of_stretch(str(name), own, over, model)
-    rows["p_red"] = chance
+        over_limit = yellow["amplitude"] > yellow["track_class"].map(fit.red_limits) + 1e-9
+        p_red[yellow.index] = np.where(over_limit, 1, fit.probability_red(yellow))
+        _warn_of_assumptions(str(name), yellow, over_limit, fit)
+    rows["p_red"] = p_red
     index = tags.index if isinstance(tags, pd.DataFrame) else pd.RangeIndex(len(rows))
-    given = table.frame.set_axis(_distinct(table.typed), axis=1).set_axis(index)
-    added = {"p_red": chance, "p_red_reason": rows["p_red_reason"].to_numpy()}
-    return Outlook(
-        predictions=given.drop(columns=list(added), errors="ignore").assign(**added),
-        work_list=_work_list(rows, table),
-    )
+    given = table.frame.set_axis(_distinct_headers(table.typed), axis=1).set_axis(index)
+    added = {"p_red": p_red, "p_red_reason": rows["p_red_reason"].to_numpy()}
+    predictions = given.drop(columns=list(added), errors="ignore").assign(**added)
+    return Outlook(predictions=predictions, work_list=_work_list(rows, table))
 
 
-def _checked(table: Table, loader: Loader) -> pd.DataFrame:
+def _read_tags(table: Table, loader: Loader) -> pd.DataFrame:
     for name in ("defect_type", "amplitude_in", "track_class"):
         table.find(name)
-    rows = tidied(pd.DataFrame(loader.values("tags", table)))
+    rows = model_columns(pd.DataFrame(loader.values("tags", table)))
     if "priority" in table:
-        table.require(
-            rows["red"].notna().to_numpy() | table.blank("priority"),
-            "priority",
-            "is neither red nor yellow",
-        )
-    red = (rows["red"] == 1).to_numpy()
-    table.require(
-        red | rows["amplitude"].notna().to_numpy(), "amplitude_in", "is not an amplitude in inches"
-    )
+        valid = rows["red"].notna().to_numpy() | table.blank("priority")
+        table.require(valid, "priority", "is neither red nor yellow")
+    red, measured = (rows["red"] == 1).to_numpy(), rows["amplitude"].notna().to_numpy()
+    table.require(red | measured, "amplitude_in", "is not an amplitude in inches")
     return rows.assign(red=red * 1.0)
 
 
-def _reasons(rows: pd.DataFrame, table: Table, model: Model) -> np.ndarray:
-    """Why each yellow tag cannot be predicted, or "". It refuses a table of nothing else."""
+def _reasons_unpredictable(rows: pd.DataFrame, table: Table, model: Model) -> np.ndarray:
+    """Why each yellow tag cannot be predicted, or "". A table of only such tags is refused."""
     yellow, kind = rows["red"] == 0, rows["defect_type"]
-    gaps = [
-        (
-            yellow & ~kind.isin(list(model.types)),
-            "defect_type",
-            "no model for this type",
-            f"is no type that the model has: {first_few(list(model.types), 10)}",
-        )
-    ]
-    gaps += [
-        (
-            yellow & (kind == name) & ~rows["track_class"].isin(list(fit.red_limits)),
-            "track_class",
-            "no model for this class",
-            f"is no class in which the model saw {name}: {first_few(list(fit.red_limits), 10)}",
-        )
-        for name, fit in model.types.items()
-    ]
     reasons, complaints = np.full(len(rows), "", object), []
-    for lacking, column, reason, cause in gaps:
+
+    def mark(lacking: pd.Series, reason: str, column: str, cause: str) -> None:
         reasons[lacking.to_numpy()] = reason
-        try:
+        try:  # the table's error names the file, row and cell, which the warning needs too
             table.require(~lacking.to_numpy(), column, cause)
         except InputError as error:
             complaints.append(str(error))
+
+    types = list(model.types)
+    cause = f"is no type that the model has: {first_few(types, 10)}"
+    mark(yellow & ~kind.isin(types), "no model for this type", "defect_type", cause)
+    for name, fit in model.types.items():
+        classes = list(fit.red_limits)
+        cause = f"is no class in which the model saw {name}: {first_few(classes, 10)}"
+        lacking = yellow & (kind == name) & ~rows["track_class"].isin(classes)
+        mark(lacking, "no model for this class", "track_class", cause)
     cure = "fit the model on records that have such tags."
     if (reasons != "").all():
         raise InputError(f"{complaints[0]} No tag can be predicted. Correct the cells, or {cure}")
@@ -130,99 +114,79 @@ def _reasons(rows: pd.DataFrame, table: Table, model: Model) -> np.ndarray:
 
 
 def _with_history(rows: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """Add the tonnage, and what earlier tags in this file or the fitted one tell. A tag with no
-    place or date stands alone."""
-    placed = rows.dropna(subset=["milepost", "date", "amplitude"])
-    rows = rows.assign(
-        **dict.fromkeys([*HISTORY_TERMS, "tonnage"], np.nan), report=-1 - rows.index, latest=True
-    )
-    if placed.empty:
+    """Add the tonnage; the history terms, from earlier tags in this table or in the model; each
+    tag's `report`; and whether that is its defect's `latest`. A tag with no milepost or date is a
+    defect by itself."""
+    located = rows.dropna(subset=["milepost", "date", "amplitude"])
+    unknown = dict.fromkeys([*HISTORY_TERMS, "tonnage"], np.nan)
+    rows = rows.assign(**unknown, report=-1 - rows.index, latest=True)
+    if located.empty:
         return rows
-    reports, report = merged(placed, model.merge_ft)
+    reports, report = merge_same_day(located, model.merge_ft)
     stored = model.reports.frame()
-    if (
-        len(stored)
-        and not reports.set_index(PLACE[1:]).index.isin(stored.set_index(PLACE[1:]).index).any()
-    ):
+
+    def stored_matches(key: list[str]) -> np.ndarray:
+        return np.asarray(stored.set_index(key).index.isin(reports.set_index(key).index))
+
+    if len(stored) and not stored_matches(TRACK).any():
         warn(
-            "No tag is on a line and track that the model was fitted to, so it knows none of their "
-            "past."
+            "No tag is on a line and track that the model was fitted to, so only this table gives "
+            "their history. If it is the same track, name lines and tracks as in the fit."
         )
-    stored = stored[
-        ~stored.set_index([*PLACE, "date", "milepost"]).index.isin(
-            reports.set_index([*PLACE, "date", "milepost"]).index
-        )
-    ]
-    every = linked(pd.concat([reports, stored], ignore_index=True), model.repeat_ft)
-    found = every.iloc[report].set_axis(placed.index)
-    repeated = linked(reports, model.repeat_ft)["previous"]
-    rows.loc[placed.index, list(HISTORY_TERMS)] = found[list(HISTORY_TERMS)]
-    rows.loc[placed.index, "tonnage"] = tonnage_at(placed, model.tonnage.frame())
-    rows.loc[placed.index, "report"] = report
-    rows.loc[placed.index, "latest"] = ~np.isin(report, repeated)
+    earlier = stored[~stored_matches([*TYPE_AND_TRACK, "date", "milepost"])]
+    linked = link_repeats(pd.concat([reports, earlier], ignore_index=True), model.repeat_ft)
+    history = linked.iloc[report].set_axis(located.index)[list(HISTORY_TERMS)]
+    repeated = link_repeats(reports, model.repeat_ft)["previous"]
+    rows.loc[located.index, list(HISTORY_TERMS)] = history
+    rows.loc[located.index, "tonnage"] = tonnage_at(located, model.tonnage.frame())
+    rows.loc[located.index, "report"] = report
+    rows.loc[located.index, "latest"] = ~np.isin(report, repeated)
     return rows
 
 
-def _warn_of_stretch(name: str, tags: pd.DataFrame, over: pd.Series, model: Model) -> None:
-    fit = model.types[name]
+def _warn_of_assumptions(name: str, tags: pd.DataFrame, over: pd.Series, fit: Survival) -> None:
+    """`tags` are the yellow ones of the type `name`, and `over` marks those over the red limit."""
+    of_all = f"of {len(tags):,} yellow {name} tags"
     if over.any():
         warn(
-            f"{over.sum():,} {name} tags are not marked red, but are over their class's red limit. "
-            "They count as red."
+            f"The amplitude is over the class's red limit in {over.sum():,} {of_all}, so they "
+            "count as red. Check their priority and class."
         )
-    if (other := ~tags["track_class"].isin(fit.classes)).any():
+    if unfitted := (~tags["track_class"].isin(fit.classes)).sum():
         warn(
-            f"{other.sum():,} {name} tags are in a class with no fitted pairs. They count as the "
-            "nearest class, as far from its red limit."
+            f"The model had no pairs in the track class of {unfitted:,} {of_all}. Their p_red is "
+            "rough: it is that of the nearest class, at the same distance from the red limit."
         )
     if (tags["days"] > fit.longest_days).any():
         warn(
-            f"The horizon is past the {fit.longest_days:.0f} days of the longest {name} pair that "
-            "was fitted."
+            f"The horizon is longer than any fitted {name} pair, so p_red is an extrapolation. To "
+            f"avoid that, keep --days within {fit.longest_days:.0f}."
         )
     for term in fit.terms[1:]:
         if term.term in tags and (blank := tags[term.term].isna().sum()):
-            warn(f"{blank:,} {name} tags have no {term.term}, and take the usual {term.usual:.3g}.")
+            warn(
+                f"The term '{term.term}' is unknown for {blank:,} {of_all}. They take the fitted "
+                f"median, {term.usual:.3g}, so their p_red is rougher."
+            )
 
 
 def _work_list(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     listed = rows.assign(row=table.frame.index)[rows["latest"]]
-    # A tag with no chance could be the worst of the yellow ones, so it comes before them.
+    # A tag with no prediction could be the worst of the yellow ones, so it comes before them.
     listed["urgency"] = listed["p_red"].fillna(np.nextafter(1, 0))
-    order = ["urgency", "date", "amplitude", *PLACE, "milepost"]
-    listed = listed.sort_values(
-        order, ascending=[False] * 3 + [True] * 4, kind="stable"
-    ).drop_duplicates("report")
-    dates = np.where(
-        listed["date"].isna(),
-        "",
-        as_dates(listed["date"].fillna(0).to_numpy()).strftime("%Y-%m-%d"),
-    )
-    shown = listed.assign(
-        rank=np.arange(1, len(listed) + 1), date=dates, tag=np.where(listed["red"], "red", "yellow")
-    )
-    heads = [
-        "rank",
-        "line",
-        "track",
-        "milepost",
-        "defect_type",
-        "date",
-        "tag",
-        "amplitude",
-        "days",
-        "p_red",
-        "row",
-        "p_red_reason",
-    ]
-    return (
-        shown[heads]
-        .rename(columns={"line": "route", "amplitude": "amplitude_in"})
-        .reset_index(drop=True)
-    )
+    order = ["urgency", "date", "amplitude", *TYPE_AND_TRACK, "milepost"]
+    listed = listed.sort_values(order, ascending=[False] * 3 + [True] * 4, kind="stable")
+    listed = listed.drop_duplicates("report").reset_index(drop=True)
+    dates = as_dates(listed["date"].fillna(0).to_numpy()).strftime("%Y-%m-%d")
+    listed["date"] = np.where(listed["date"].isna(), "", dates)
+    listed["rank"] = np.arange(1, len(listed) + 1)
+    listed["tag"] = np.where(listed["red"], "red", "yellow")
+    columns = ["rank", *TRACK, "milepost", "defect_type", "date", "tag", "amplitude", "days"]
+    columns += ["p_red", "row", "p_red_reason"]
+    return listed[columns].rename(columns={"line": "route", "amplitude": "amplitude_in"})
 
 
-def _distinct(headers: tuple[str, ...]) -> list[str]:
+def _distinct_headers(headers: tuple[str, ...]) -> list[str]:
     """The user's headers, with a number after any that repeats."""
     return [
         name if headers.index(name) == n else f"{name} {n + 1}" for n, name in enumerate(headers)

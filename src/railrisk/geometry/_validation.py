@@ -1,8 +1,14 @@
-"""Both methods and two baselines, on the same held-out pairs."""
+"""Cross-validation of both methods and two baselines, on the same held-out pairs.
+
+The folds are rolling origins in time, and groups of lines. With p the predicted probability of red
+and y the outcome, the scores are the accuracy of p ≥ 0.5 (the RAS report's measure), the Brier
+score mean((p - y)²), and the area under the ROC curve (AUC).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,119 +16,94 @@ from scipy.special import expit
 from scipy.stats import rankdata
 
 from railrisk.common.errors import ComputationError, InputError, warn
-from railrisk.geometry._survival import fit_type
+from railrisk.geometry._survival import Survival, fit_type
 from railrisk.stats import maximise
 
 MODELS = ("interval", "midpoint", "midpoint, falls kept", "logistic", "base rate")
-_ORIGINS, _MOST_FOLDS = (0.4, 0.6, 0.8), 5
-Limits = dict[str, dict[int, float]]
+_ORIGIN_QUANTILES, _MOST_LINE_FOLDS = (0.4, 0.6, 0.8), 5
+RedLimits = dict[str, dict[int, float]]  # inches, by defect type and track class
 
 
 def folds_of(pairs: pd.DataFrame) -> Iterator[tuple[str, int, pd.Series, pd.Series]]:
-    """Each split, fold, and its fitted and held-out pairs. A defect's pairs always stay
-    together."""
+    """The split, the fold's number, and masks of its training and test pairs. A defect's pairs
+    always stay together."""
     began = pairs.groupby("defect")["date"].transform("min")
     ended = (pairs["date"] + pairs["days"]).groupby(pairs["defect"]).transform("max")
-    origins = [*began.quantile(_ORIGINS), np.inf]
-    for number in range(len(_ORIGINS)):
-        yield (
-            "time",
-            number + 1,
-            ended < origins[number],
-            began.between(*origins[number : number + 2], "left"),
-        )
-    line = pd.Series(pd.factorize(pairs["line"], sort=True)[0] % _MOST_FOLDS, pairs.index)
-    for number in range((line.max() + 1) * (line.max() > 0)):
-        yield "line", number + 1, line != number, line == number
+    origins = [*began.quantile(_ORIGIN_QUANTILES), np.inf]
+    for number, (origin, end) in enumerate(pairwise(origins), start=1):
+        yield "time", number, ended < origin, began.between(origin, end, "left")
+    fold = pd.Series(pd.factorize(pairs["line"], sort=True)[0] % _MOST_LINE_FOLDS, pairs.index)
+    if fold.max() > 0:
+        for number in range(fold.max() + 1):
+            yield "line", number + 1, fold != number, fold == number
 
 
-def held_out(pairs: pd.DataFrame, selection: str, limits: Limits) -> pd.DataFrame:
-    """A row for each split and held-out pair, with each model's chance of red."""
-    fell, parts, missed = pairs["next_amplitude"] < pairs["amplitude"] - 1e-9, [], 0
-    for split, fold, fitted, held in folds_of(pairs):
-        for name, test in pairs[held].groupby("defect_type"):
-            own = fitted & (pairs["defect_type"] == name)
+def held_out(pairs: pd.DataFrame, selection: str, limits: RedLimits) -> pd.DataFrame:
+    """A row for each split and held-out pair, with each model's probability of red."""
+    pairs = pairs.assign(fell=(pairs["next_amplitude"] < pairs["amplitude"] - 1e-9) * 1)
+    parts, unscored = [], 0
+    for split, fold, in_training, in_test in folds_of(pairs):
+        for name, test in pairs[in_test].groupby("defect_type"):
+            train = pairs[in_training & (pairs["defect_type"] == name)]
             try:
-                chances = _chances(
-                    pairs[own], pairs[own & ~fell], test, selection, limits[str(name)]
-                )
+                predicted = _predict_all(train, test, selection, limits[str(name)])
             except (InputError, ComputationError):
-                missed += len(test)
+                unscored += len(test)
                 continue
-            keys = test[["defect_type", "defect", "turned_red"]].assign(
-                split=split, fold=fold, fell=fell * 1
-            )
-            parts.append(keys.assign(**dict(zip(MODELS, chances, strict=True))))
-    if missed:
+            keys = test[["defect_type", "defect", "turned_red"]]
+            parts.append(keys.assign(split=split, fold=fold, fell=test["fell"], **predicted))
+    if unscored:
         warn(
-            f"{missed:,} held-out pairs are not scored, since the rest of their type could not be "
-            "fitted."
+            f"The validation scores leave out {unscored:,} of the held-out pairs, since the rest "
+            "of their defect type could not be fitted. Scores for such types need more records."
         )
-    return (
-        pd.concat(parts, ignore_index=True)
-        if parts
-        else pd.DataFrame(columns=["split", "defect_type", "turned_red", *MODELS])
-    )
+    if not parts:
+        return pd.DataFrame(columns=["split", "defect_type", "turned_red", *MODELS])
+    return pd.concat(parts, ignore_index=True)
 
 
 def scores_of(held: pd.DataFrame) -> pd.DataFrame:
-    rows = []
-    for (split, name), own in pd.concat([held.assign(defect_type="all"), held]).groupby(
-        ["split", "defect_type"], sort=False
-    ):
-        red = own["turned_red"].to_numpy() == 1
+    """Each model's scores in each split, for all types together and for each one."""
+    rows, with_all = [], pd.concat([held.assign(defect_type="all"), held])
+    for (split, name), pairs in with_all.groupby(["split", "defect_type"], sort=False):
+        red = pairs["turned_red"].to_numpy() == 1
+        reds, yellows = red.sum(), (~red).sum()
         for model in MODELS:
-            chance = own[model].to_numpy()
-            both = red.sum() * (~red).sum()
-            auc = (
-                (rankdata(chance)[red].sum() - red.sum() * (red.sum() + 1) / 2) / both
-                if both
-                else np.nan
-            )
-            rows.append(
-                (
-                    split,
-                    name,
-                    model,
-                    len(red),
-                    ((chance >= 0.5) == red).mean(),
-                    ((chance - red) ** 2).mean(),
-                    auc,
-                )
-            )
-    return pd.DataFrame(
-        rows, columns=["split", "defect_type", "model", "pairs", "accuracy", "brier", "auc"]
-    )
+            p = pairs[model].to_numpy()
+            mann_whitney_u = rankdata(p)[red].sum() - reds * (reds + 1) / 2
+            auc = mann_whitney_u / (reds * yellows) if reds and yellows else np.nan
+            accuracy, brier = ((p >= 0.5) == red).mean(), ((p - red) ** 2).mean()
+            rows.append((split, name, model, len(red), accuracy, brier, auc))
+    columns = ["split", "defect_type", "model", "pairs", "accuracy", "brier", "auc"]
+    return pd.DataFrame(rows, columns=columns)
 
 
-def _chances(
-    train: pd.DataFrame,
-    rising: pd.DataFrame,
-    test: pd.DataFrame,
-    selection: str,
-    limits: dict[int, float],
-) -> list[np.ndarray]:
-    if rising.empty:
+def _predict_all(
+    train: pd.DataFrame, test: pd.DataFrame, selection: str, limits: dict[int, float]
+) -> dict[str, np.ndarray]:
+    """Fit each of `MODELS` to `train`, and give its probability of red for each `test` pair."""
+    without_falls = train[train["fell"] == 0]
+    if without_falls.empty:
         raise InputError("no pairs")
     interval = fit_type(train, "interval", "all" if selection == "all" else "significant", limits)
-    midpoints = [fit_type(rows, "midpoint", selection, limits) for rows in (rising, train)]
-    # The logistic regression has the interval method's terms, and ln days.
-    known, wanted = (
-        np.column_stack([interval.design(rows), np.log(rows["days"])]) for rows in (train, test)
-    )
-    centre, spread = (
-        np.append(0, known[:, 1:].mean(axis=0)),
-        np.where(known.std(axis=0) > 0, known.std(axis=0), 1),
-    )
-    known, red = (known - centre) / spread, train["turned_red"].to_numpy()
+    midpoints = [fit_type(rows, "midpoint", selection, limits) for rows in (without_falls, train)]
+    predicted = [fit.probability_red(test) for fit in (interval, *midpoints)]
+    predicted.append(_logistic_baseline(interval, train, test))
+    predicted.append(np.full(len(test), train["turned_red"].to_numpy().mean()))
+    return dict(zip(MODELS, predicted, strict=True))
 
-    def density(slopes: np.ndarray) -> tuple[float, np.ndarray]:
-        logits = known @ slopes
-        return red @ logits - np.logaddexp(0, logits).sum(), (red - expit(logits)) @ known
 
-    logistic = expit((wanted - centre) / spread @ maximise(density, np.zeros(len(centre))).estimate)
-    return [
-        *(fit.chance_red(test) for fit in (interval, *midpoints)),
-        logistic,
-        np.full(len(test), red.mean()),
-    ]
+def _logistic_baseline(fit: Survival, train: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
+    """Logistic regression on the terms of `fit` and ln days, standardised."""
+    x, x_test = (
+        np.column_stack([fit.design(rows), np.log(rows["days"])]) for rows in (train, test)
+    )
+    mean, sd = np.append(0, x[:, 1:].mean(axis=0)), np.where(x.std(axis=0) > 0, x.std(axis=0), 1)
+    x, red = (x - mean) / sd, train["turned_red"].to_numpy()
+
+    def log_likelihood(beta: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = x @ beta
+        return red @ logits - np.logaddexp(0, logits).sum(), (red - expit(logits)) @ x
+
+    beta = maximise(log_likelihood, np.zeros(len(mean))).estimate
+    return np.asarray(expit((x_test - mean) / sd @ beta))

@@ -32,6 +32,7 @@ def read_intervals(
     MGT is cumulative since the rail was laid. Counts need not be whole. A segment's intervals
     may leave gaps, but may not overlap. A row's defects came anywhere in it, or else at its
     `mgt_to` if its column `exact_tonnage` is 1. The option of that name fills the column's blanks.
+    With `counts=False`, the column `defects` is not needed.
     """
     if isinstance(source, CheckedRows) and not exact_tonnage:
         return source.rows
@@ -41,16 +42,15 @@ def read_intervals(
     codes, names = table.distinct("segment")
     totals = pd.Series(names, dtype=object).str.fullmatch(TOTAL, case=False).to_numpy(bool)
     table.require(~totals[codes], "segment", "marks a row of totals, not a segment. Delete it")
-    for name in ("mgt_from", "mgt_to", "defects")[: 2 + counts]:
-        values = columns[name] = table.required_numbers(name)
-        table.require(values >= 0, name, "is negative")
-        if name == "defects":
-            fair = (values < _MOST_DEFECTS) & ~np.isin(values, PLACEHOLDERS[1:])
-            table.require(fair, name, "is too large to be a count, or is a placeholder")
-        else:
-            table.require(
-                values <= _MOST_MGT, name, f"is over {_MOST_MGT:,}; give million gross tons"
-            )
+    for name in ("mgt_from", "mgt_to"):
+        mgt = columns[name] = table.required_numbers(name)
+        table.require(mgt >= 0, name, "is negative")
+        table.require(mgt <= _MOST_MGT, name, f"is over {_MOST_MGT:,}; give million gross tons")
+    if counts:
+        defects = columns["defects"] = table.required_numbers("defects")
+        table.require(defects >= 0, "defects", "is negative")
+        plausible = (defects < _MOST_DEFECTS) & ~np.isin(defects, PLACEHOLDERS[1:])
+        table.require(plausible, "defects", "is too large to be a count, or is a placeholder")
     backwards = "is not above mgt_from, so the interval is empty or runs backwards"
     table.require(columns["mgt_to"] > columns["mgt_from"], "mgt_to", backwards)
     _refuse_overlaps(table, columns)
@@ -60,27 +60,26 @@ def read_intervals(
         if name in table:
             columns[name] = table.numbers_or_blanks(name, *limits)
     if exact_tonnage or EXACT in table:
-        columns[EXACT] = np.nan_to_num(_marks(table), nan=1 if exact_tonnage else np.nan)
+        columns[EXACT] = np.nan_to_num(_exact_marks(table), nan=1 if exact_tonnage else np.nan)
     return completed(table, columns, _TEXT)
 
 
 def exact_rows(intervals: pd.DataFrame) -> np.ndarray:
     """The rows whose defects came at exactly their `mgt_to`."""
-    if EXACT not in intervals:
-        return np.zeros(len(intervals), bool)
-    return np.asarray(intervals[EXACT].to_numpy() == 1)
+    return np.asarray(intervals.get(EXACT, np.zeros(len(intervals)))) == 1
 
 
 def by_tonnage(intervals: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-    """The rows by segment and MGT, so that no result depends on their order; and each one's
-    segment, as a number."""
+    """The rows sorted by segment and MGT, so that no result depends on their order; and each row's
+    segment, numbered from 0."""
     segment = pd.factorize(intervals["segment"], sort=True)[0]
     order = np.lexsort((intervals["mgt_from"], segment))
     in_order = np.array_equal(order, np.arange(len(order)))
     return intervals if in_order else intervals.iloc[order], segment[order]
 
 
-def _marks(table: Table) -> np.ndarray:
+def _exact_marks(table: Table) -> np.ndarray:
+    """The column `exact_tonnage` as 1, 0, or NaN for a blank."""
     if EXACT not in table:
         return np.full(len(table.frame), np.nan)
     marks = table.numbers(EXACT)

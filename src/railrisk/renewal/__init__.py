@@ -1,8 +1,9 @@
 """Defects against cumulative tonnage: Weibull forecasts, the effect of grinding, and when to
-replace.
+replace rail.
 
-Start with `_weibull` (Cronin and Zarembski, 2020), or `_grinding.result` (Merrick, Soyer and
-Mazzuchi, 2005). Both rest on the likelihood in `_power_law`.
+Start with `_weibull`, which forecasts by `_pooled` or by `_bootstrap` (Cronin and Zarembski, 2020);
+or with `_grinding` (Merrick, Soyer and Mazzuchi, 2005). The pooled method and the grinding model
+share the likelihood in `_power_law`.
 """
 
 from railrisk.renewal._bootstrap import Bootstrap

@@ -1,4 +1,16 @@
-"""The parametric bootstrap of Cronin and Zarembski (2020), section 4.2."""
+"""The parametric Weibull bootstrap of Cronin and Zarembski (2020), sections 3.2.1 and 4.2.
+
+For each segment, step 5 of section 4.2 takes the classical fits (`_ranks`) of similar segments,
+fits one log-normal distribution to their shapes and another to their scales, and draws pairs.
+
+The paper draws again when a value falls outside its limits. Here the same truncated distribution is
+sampled by its inverse CDF. With μ and σ the mean and standard deviation of the logarithms, and a
+and b the logarithms of the limits,
+
+    ln value = μ + σ Φ⁻¹(A + (B - A) u),   A = Φ((a - μ)/σ),   B = Φ((b - μ)/σ),
+
+where u is a Latin hypercube sample from 0 to 1, which all segments share.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +21,11 @@ import pandas as pd
 from numba import njit
 from scipy.special import ndtr, ndtri
 
-from railrisk.common.errors import InputError, warn
+from railrisk.common.errors import InputError, note, warn
 from railrisk.common.seeds import random_stream
 from railrisk.renewal._curves import Curves
 
-_WIDENING, _MOST_WIDENINGS = 1.5, 12
+_WIDENING, _MOST_WIDENINGS = 1.5, 12  # after so many widenings, every fit is similar
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,42 +52,39 @@ class Bootstrap:
             raise InputError("mgt_pct, length_pct and years must be numbers above 0.")
         if not (self.least_similar >= 2 and 10 <= self.draws <= 100_000):
             raise InputError("least_similar must be at least 2, and draws from 10 to 100,000.")
-        if not (
-            0 <= self.least_shape < self.most_shape
-            and 0 <= self.least_scale_mgt < self.most_scale_mgt
-        ):
-            raise InputError(
-                "Each limit on shape and scale must be from 0 up, and the least below the most."
-            )
+        if not 0 <= self.least_shape < self.most_shape:
+            raise InputError("least_shape must be from 0 up, and below most_shape.")
+        if not 0 <= self.least_scale_mgt < self.most_scale_mgt:
+            raise InputError("least_scale_mgt must be from 0 up, and below most_scale_mgt.")
 
     @property
     def log_limits(self) -> np.ndarray:
-        """Rows for the least and the most; columns for shape and scale."""
+        """The logarithms of the limits, as (least or most, shape or scale)."""
+        limits = [[self.least_shape, self.least_scale_mgt], [self.most_shape, self.most_scale_mgt]]
         with np.errstate(divide="ignore"):
-            return np.log(
-                [[self.least_shape, self.least_scale_mgt], [self.most_shape, self.most_scale_mgt]]
-            )
+            return np.log(limits)
 
     def admits(self, classical: pd.DataFrame) -> np.ndarray:
+        """Whether each classical fit lies within the limits."""
         logs = np.log(classical[["shape", "scale_mgt"]].to_numpy())
         return np.asarray(((logs >= self.log_limits[0]) & (logs <= self.log_limits[1])).all(axis=1))
 
 
 @dataclass(frozen=True)
-class SimilarFits:
-    """For each segment, the log-normal fits to the shapes and scales of those like it."""
+class BootstrapModel:
+    """For each segment, the log-normal distributions of shape and scale among similar segments."""
 
-    centre: np.ndarray
-    spread: np.ndarray
-    similar: np.ndarray
-    widening: np.ndarray
-    limits: np.ndarray
-    uniform: np.ndarray
+    log_mean: np.ndarray  # μ, as (segment, shape or scale)
+    log_sd: np.ndarray  # σ, likewise
+    similar: np.ndarray  # the number of fits that each segment uses
+    widening: np.ndarray  # the factor on its bounds of similarity
+    log_limits: np.ndarray
+    uniform: np.ndarray  # u, as (shape or scale, draw)
 
     @classmethod
     def of(
         cls, segments: pd.DataFrame, classical: pd.DataFrame, settings: Bootstrap, seed: int
-    ) -> SimilarFits:
+    ) -> BootstrapModel:
         usable = settings.admits(classical)
         if usable.sum() < 2:
             raise InputError(
@@ -84,66 +93,63 @@ class SimilarFits:
                 "--method pooled, longer segments, or wider limits."
             )
         traits = segments[["annual_mgt", "length_mi", "year_laid"]].to_numpy(float)
-        if (undated := np.isnan(traits[:, 2])).any():
-            warn(f"{undated.sum():,} segments have no year_laid, and match rail of any date.")
-        reach = np.column_stack(
-            [
-                traits[:, :2] * [settings.mgt_pct, settings.length_pct] / 100,
-                np.full(len(traits), settings.years),
-            ]
-        )
+        if undated := np.isnan(traits[:, 2]).sum():
+            warn(
+                f"year_laid is missing for {undated:,} of {len(traits):,} segments, so the "
+                "bootstrap takes them as similar to rail of any age. Add it where it is known."
+            )
+        relative = traits[:, :2] * [settings.mgt_pct, settings.length_pct] / 100
+        # The slight excess keeps a segment that lies exactly on a bound, whatever the rounding.
+        bounds = np.column_stack([relative, np.full(len(traits), settings.years)]) * (1 + 1e-9)
         order = np.flatnonzero(usable)[np.argsort(traits[usable, 0], kind="stable")]
         logs = np.log(classical[["shape", "scale_mgt"]].to_numpy()[order])
-        sums = _sums(
-            traits, reach * (1 + 1e-9), traits[order].T.copy(), logs, settings.least_similar
+        similar, widening, log_mean, mean_square = _moments_of_similar(
+            traits, bounds, traits[order].T.copy(), logs, settings.least_similar
         )
-        similar, centre = sums[:, 0], sums[:, 1:3] / sums[:, :1]
-        spread = np.sqrt(np.maximum(sums[:, 3:5] / sums[:, :1] - centre**2, 1e-12))
-        if widened := (sums[:, 5] > 1).sum():
-            warn(
-                f"The bounds of similarity were widened for {widened:,} of {len(traits):,} "
-                "segments."
+        log_sd = np.sqrt(np.maximum(mean_square - log_mean**2, 1e-12))
+        if widened := (widening > 1).sum():
+            note(
+                f"Too few similar segments had a fit for {widened:,} of {len(traits):,} segments, "
+                "so their bounds of similarity were widened. Their flag is 'widened'."
             )
-        # A draw outside the limits is drawn again, which is the same as drawing within them.
-        rng = random_stream(seed, "bootstrap")
-        uniform = (
-            np.array([rng.permutation(settings.draws) + 0.5 for _ in range(2)]) / settings.draws
-        )
-        return cls(centre, spread, similar.astype(int), sums[:, 5], settings.log_limits, uniform)
+        rng, draws = random_stream(seed, "bootstrap"), settings.draws
+        uniform = np.array([rng.permutation(draws) + 0.5 for _ in ("shape", "scale")]) / draws
+        return cls(log_mean, log_sd, similar, widening, settings.log_limits, uniform)
 
     def curves(self, rows: np.ndarray) -> Curves:
-        centre, spread = self.centre[rows].T[..., None], self.spread[rows].T[..., None]
-        low, high = ndtr((self.limits[..., None, None] - centre) / spread)
-        logs = centre + spread * ndtri(low + (high - low) * self.uniform[:, None])
-        return Curves(np.exp(logs[0]), logs[1])
+        mean, sd = self.log_mean[rows].T[..., None], self.log_sd[rows].T[..., None]
+        low, high = ndtr((self.log_limits[..., None, None] - mean) / sd)
+        log_shape, log_scale = mean + sd * ndtri(low + (high - low) * self.uniform[:, None])
+        return Curves(np.exp(log_shape), log_scale)
 
 
 @njit(cache=True)
-def _sums(
-    traits: np.ndarray, reach: np.ndarray, fitted: np.ndarray, logs: np.ndarray, least: int
-) -> np.ndarray:
-    """The matches, the sums of their logs and of the squares, and the widening that found them.
+def _moments_of_similar(
+    traits: np.ndarray, bounds: np.ndarray, fitted: np.ndarray, logs: np.ndarray, least: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For each segment: the number of similar fits, the widening that found at least `least` of
+    them, and the means of their `logs` and of the squares.
 
-    `fitted` has a row for each trait, and is in order of the first.
+    `traits` and `bounds` are (segment, trait). `fitted` is (trait, fit), sorted by annual MGT, and
+    `logs` is (fit, shape or scale).
     """
-    sums = np.zeros((len(traits), 6))
-    for row in range(len(traits)):
-        mgt, length, year = traits[row]
+    similar, widening = np.zeros(len(traits), np.int64), np.zeros(len(traits))
+    mean, mean_square = np.zeros((len(traits), 2)), np.zeros((len(traits), 2))
+    for i in range(len(traits)):
+        mgt, length, year = traits[i]
         for step in range(_MOST_WIDENINGS + 1):
-            widening = _WIDENING**step if step < _MOST_WIDENINGS else np.inf
-            by_mgt, by_length, by_year = (reach[row] + 1e-12) * widening
-            count = shape = scale = shapes = scales = 0.0
-            for other in range(
-                np.searchsorted(fitted[0], mgt - by_mgt), np.searchsorted(fitted[0], mgt + by_mgt)
-            ):
-                if not (
-                    (abs(fitted[1, other] - length) > by_length)
-                    | (abs(fitted[2, other] - year) > by_year)
-                ):
-                    count, shape, scale = count + 1, shape + logs[other, 0], scale + logs[other, 1]
-                    shapes, scales = shapes + logs[other, 0] ** 2, scales + logs[other, 1] ** 2
+            widening[i] = _WIDENING**step if step < _MOST_WIDENINGS else np.inf
+            mgt_bound, length_bound, year_bound = (bounds[i] + 1e-12) * widening[i]
+            count = shape = scale = shape2 = scale2 = 0.0
+            first = np.searchsorted(fitted[0], mgt - mgt_bound)
+            for j in range(first, np.searchsorted(fitted[0], mgt + mgt_bound)):
+                # A comparison with an unknown year is false, so that year matches any other.
+                other_age = abs(fitted[2, j] - year) > year_bound
+                if not (other_age | (abs(fitted[1, j] - length) > length_bound)):
+                    count, shape, scale = count + 1, shape + logs[j, 0], scale + logs[j, 1]
+                    shape2, scale2 = shape2 + logs[j, 0] ** 2, scale2 + logs[j, 1] ** 2
             if count >= least or step == _MOST_WIDENINGS:
-                for column, value in enumerate((count, shape, scale, shapes, scales, widening)):
-                    sums[row, column] = value
+                similar[i], mean[i, 0], mean[i, 1] = count, shape / count, scale / count
+                mean_square[i, 0], mean_square[i, 1] = shape2 / count, scale2 / count
                 break
-    return sums
+    return similar, widening, mean, mean_square

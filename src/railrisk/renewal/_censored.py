@@ -1,4 +1,12 @@
-"""The Weibull likelihood of lives that are known exactly, or only between two bounds."""
+"""Weibull regression of censored lifetimes (an accelerated failure time model).
+
+A lifetime with covariates x has ln scale = x·β, and so the survival function
+
+    S(t) = exp(-exp(w)),   w = shape (ln t - x·β).
+
+One known to lie between a and b has the likelihood S(a) - S(b), where a may be 0 and b infinite.
+One known exactly has the density (shape/t) exp(w - exp(w)). The parameters are β and ln(1/shape).
+"""
 
 from __future__ import annotations
 
@@ -21,35 +29,28 @@ class Estimate:
 
 
 def censored_fit(lower: ArrayLike, upper: ArrayLike, *, counts: ArrayLike = 1.0) -> Estimate:
-    """Fit a Weibull distribution to lives between `lower` and `upper`, each seen `counts` times.
+    """Fit a Weibull distribution to lives between `lower` and `upper`, with `counts`.
 
     Equal bounds are an exact life, and an infinite `upper` is a survivor. Lives whose likelihood
     has no maximum are refused.
     """
-    low, high, weights = np.broadcast_arrays(
-        *(np.atleast_1d(np.asarray(v, float)) for v in (lower, upper, counts))
-    )
+    given = [np.atleast_1d(np.asarray(values, float)) for values in (lower, upper, counts)]
+    low, high, weights = np.broadcast_arrays(*given)
     bounded = (low >= 0) & (low <= high) & (high > 0) & (low < np.inf)
     if not (bounded & (weights >= 0) & (weights < np.inf)).all():
-        raise InputError(
-            "Each life needs 0 ≤ lower ≤ upper, with upper above 0 and a count from 0 up."
-        )
+        raise InputError("Each life needs 0 ≤ lower ≤ upper, upper above 0, and a count from 0 up.")
     if not weights[high < np.inf].sum():
         raise InputError("No life has ended, so there is nothing to fit.")
-    telling = (weights > 0) & ((low > 0) | (high < np.inf))
-    low, high, weights = low[telling], high[telling], weights[telling]
+    informative = (weights > 0) & ((low > 0) | (high < np.inf))
+    low, high, weights = low[informative], high[informative], weights[informative]
     _require_maximum(low, high, weights)
     try:
-        peak = regress_lives(np.ones((len(low), 1)), low, high, weights)
+        optimum = regress_lives(np.ones((len(low), 1)), low, high, weights)
     except ComputationError:
-        raise InputError(
-            "These lives fit no Weibull distribution: they do not set its shape."
-        ) from None
-    return Estimate(
-        shape=float(np.exp(-peak.estimate[1])),
-        scale=float(np.exp(peak.estimate[0])),
-        log_likelihood=peak.log_density,
-    )
+        raise InputError("These lives do not determine a Weibull shape.") from None
+    log_scale, log_inverse_shape = optimum.estimate
+    shape, scale = float(np.exp(-log_inverse_shape)), float(np.exp(log_scale))
+    return Estimate(shape=shape, scale=scale, log_likelihood=optimum.log_density)
 
 
 def _require_maximum(lower: np.ndarray, upper: np.ndarray, weights: np.ndarray) -> None:
@@ -63,12 +64,13 @@ def _require_maximum(lower: np.ndarray, upper: np.ndarray, weights: np.ndarray) 
         )
     ended = upper < np.inf
     if not lower[ended].any():
-        # Each life was looked at once. The score at a shape of zero has this difference's sign.
+        # Each life was inspected once (current-status data). The log-likelihood's derivative at a
+        # shape of zero has the sign of this difference.
         failed = np.average(np.log(upper[ended]), weights=weights[ended])
         survived = np.average(np.log(lower[~ended]), weights=weights[~ended])
         if failed - survived < 1e-12:
             raise InputError(
-                "The lives that had ended were seen no later, on average, than the survivors, so "
+                "The lives that had ended were inspected no later, on average, than survivors, so "
                 "the likelihood has no maximum at a shape above 0. A fit needs a share of ended "
                 "lives that rises with age, or lower bounds on them."
             )
@@ -77,32 +79,31 @@ def _require_maximum(lower: np.ndarray, upper: np.ndarray, weights: np.ndarray) 
 def regress_lives(
     design: np.ndarray, lower: np.ndarray, upper: np.ndarray, weights: np.ndarray
 ) -> Optimum:
-    """Parameters are the slopes of ln scale on the design, whose first column is 1, and
-    ln(1/shape)."""
+    """Maximise the likelihood. `design` is (life, term), and its first column is 1."""
     start = np.zeros(design.shape[1] + 1)
     ended = np.isfinite(upper)
     start[0] = np.log(weights @ np.where(ended, (lower + upper) / 2, lower) / weights[ended].sum())
 
-    def density(place: np.ndarray) -> tuple[float, np.ndarray]:
-        logs, scores = life_scores(place, design, lower, upper)
-        return float(weights @ logs), weights @ scores
+    def log_likelihood(theta: np.ndarray) -> tuple[float, np.ndarray]:
+        values, grad_values = _log_likelihoods(theta, design, lower, upper)
+        return float(weights @ values), weights @ grad_values
 
-    return maximise(density, start)
+    return maximise(log_likelihood, start)
 
 
-def life_scores(
-    place: np.ndarray, design: np.ndarray, lower: np.ndarray, upper: np.ndarray
+def _log_likelihoods(
+    theta: np.ndarray, design: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each life's log-likelihood, and its gradient."""
-    shape, exact = np.exp(-place[-1]), lower == upper
+    """Each life's log-likelihood, and its gradient as (life, parameter)."""
+    shape, exact = np.exp(-theta[-1]), lower == upper
     with np.errstate(all="ignore"):
-        # Far out, the clip changes nothing that a float can hold, and keeps 0 × ∞ away.
-        low, high = np.clip(shape * (np.log([lower, upper]) - design @ place[:-1]), -700, 600)
-        early, late = np.exp(low), np.exp(high)
-        within = -np.expm1(early - late)
-        by_high = late * np.exp(early - late) / within
-        by_low = -early / within
-        logs = np.where(exact, np.log(shape / lower) + low - early, np.log(within) - early)
-    by_low, by_high = np.where(exact, 1 - early, by_low), np.where(exact, 0, by_high)
-    by_spread = -(by_low * low + by_high * high) - exact
-    return logs, np.column_stack([-shape * (by_low + by_high)[:, None] * design, by_spread])
+        # The clip changes nothing that a float can hold, and prevents 0 × ∞ at an open end.
+        w_low, w_high = np.clip(shape * (np.log([lower, upper]) - design @ theta[:-1]), -700, 600)
+        hazard_low, hazard_high = np.exp(w_low), np.exp(w_high)
+        p_fails = -np.expm1(hazard_low - hazard_high)  # by b, given survival to a
+        grad_w_low = np.where(exact, 1 - hazard_low, -hazard_low / p_fails)
+        grad_w_high = np.where(exact, 0, hazard_high * np.exp(hazard_low - hazard_high) / p_fails)
+        values = np.where(exact, np.log(shape / lower) + w_low, np.log(p_fails)) - hazard_low
+    grad_beta = -shape * (grad_w_low + grad_w_high)[:, None] * design
+    grad_log_inverse_shape = -(grad_w_low * w_low + grad_w_high * w_high) - exact
+    return values, np.column_stack([grad_beta, grad_log_inverse_shape])

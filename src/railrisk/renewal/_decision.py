@@ -1,4 +1,10 @@
-"""Repair now, or wait: the worked example of Cronin and Zarembski (2020), section 4.3."""
+"""Repair now or wait, by expected cost (Cronin and Zarembski, 2020, section 4.3, Table 20).
+
+    cost of waiting = failure_cost × Σ w p,
+
+where each p is the probability that a rail has a defect during the wait, by the bundle's 10%, 50%
+or 90% line, and the weights w are 20, 60 and 20%. Repair if that is more than `repair_cost`.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +16,7 @@ import numpy as np
 from railrisk.common.assumed import Assumed
 from railrisk.common.errors import InputError, warn
 
-# The bundle is read at these levels, and each reading stands for this share of it.
-LEVELS, WEIGHTS = (0.1, 0.5, 0.9), (0.2, 0.6, 0.2)
+QUANTILES, WEIGHTS = (0.1, 0.5, 0.9), (0.2, 0.6, 0.2)
 FAILURE_COST, REPAIR_COST, HORIZON_MGT = Assumed(1_000_000), Assumed(20_000), 300.0
 
 
@@ -31,12 +36,12 @@ def repair_or_wait(
     failure_cost: float = FAILURE_COST,
     repair_cost: float = REPAIR_COST,
 ) -> Decision:
-    """Weigh the low, median and high chances of a defect in a rail against the cost of repair."""
-    chances, shares = np.asarray(probabilities, float), np.asarray(weights, float)
-    if chances.shape != shares.shape or not ((chances >= 0) & (chances <= 1) & (shares >= 0)).all():
+    """Weigh the low, median and high probabilities of a defect against the cost of repair."""
+    p, w = np.asarray(probabilities, float), np.asarray(weights, float)
+    if p.shape != w.shape or not ((p >= 0) & (p <= 1) & (w >= 0)).all():
         raise InputError("Give one weight for each probability, and probabilities from 0 to 1.")
-    if abs(shares.sum() - 1) > 1e-6:
-        raise InputError(f"The weights must add up to 1, not {shares.sum():g}.")
+    if abs(w.sum() - 1) > 1e-6:
+        raise InputError(f"The weights must add up to 1, not {w.sum():g}.")
     require_costs(failure_cost, repair_cost)
     if unset := example_costs(failure_cost, repair_cost):
         warn(
@@ -44,12 +49,9 @@ def repair_or_wait(
             "Cronin and Zarembski (2020), and is no advice for your rail. Give failure_cost and "
             "repair_cost."
         )
-    wait = float(failure_cost * chances @ shares)
-    return Decision(
-        wait_cost=wait,
-        repair_cost=float(repair_cost),
-        action="repair" if wait > repair_cost else "wait",
-    )
+    wait = float(failure_cost * p @ w)
+    action = "repair" if wait > repair_cost else "wait"
+    return Decision(wait_cost=wait, repair_cost=float(repair_cost), action=action)
 
 
 def example_costs(failure_cost: float, repair_cost: float) -> dict[str, float]:

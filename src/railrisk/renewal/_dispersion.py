@@ -1,7 +1,13 @@
-"""Quasi-Poisson dispersion, from how each segment's defects fall among its own intervals.
+"""The quasi-Poisson dispersion, from how each segment's defects fall among its intervals.
 
-Given its total, a segment's counts are multinomial. The estimate is their squared residuals over
-their variances, averaged over the segments.
+Given a segment's total n, its counts y are multinomial with the shares p of the power law, whatever
+its level. So its variance ratio
+
+    Σ (y - n p)² / Σ n p (1 - p)
+
+is near 1 for Poisson counts, and near c if defects come in clusters of c. The dispersion is the
+mean of these ratios, weighted by their denominators. Ratios and weights are capped (winsorised), so
+that one outlying count does not lower the weight of every other record.
 """
 
 from __future__ import annotations
@@ -9,106 +15,106 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from railrisk.common.errors import warn
+from railrisk.common.errors import note, warn
 from railrisk.records import exact_rows
-from railrisk.renewal._power_law import SHAPES, Records, rail_counts, series_at
+from railrisk.renewal._power_law import (
+    SHAPE_LIMITS,
+    PowerLawLikelihood,
+    chebyshev_basis,
+    rail_counts,
+)
 
-_LEAST_FREEDOM = 30
-_LEAST_TO_CAP = 10  # with fewer segments, capping the highest ratio biases the mean low
-_BINS = _LEAST_FREEDOM + 2
+_LEAST_DEGREES_OF_FREEDOM = 30
+_LEAST_SEGMENTS_TO_CAP = 10  # with fewer, capping the highest ratio biases the mean low
+_BINS = _LEAST_DEGREES_OF_FREEDOM + 2  # so that one segment is enough
+_TOLERATED_RATIO = 1.2  # differences of shape cause this much, and the model allows for them
 
 
-def dispersion_of(ordered: pd.DataFrame, segment: np.ndarray, records: Records) -> float:
-    """The counts' variance over Poisson's. It is 1 unless clearly more."""
-    cells = _cells(ordered, segment, records)
+def dispersion_of(rows: pd.DataFrame, segment: np.ndarray, records: PowerLawLikelihood) -> float:
+    """The dispersion. It is 1 unless it is three standard errors above the tolerated ratio."""
+    cells = _multinomial_cells(rows, segment, records)
     freedom = len(cells) - cells["segment"].nunique() - 1
-    if freedom < _LEAST_FREEDOM:
+    if freedom < _LEAST_DEGREES_OF_FREEDOM:
         return 1.0
-    # One wild count must not discount every other record.
-    ratios, variances = _ratios(cells)
-    if len(ratios) >= _LEAST_TO_CAP:
+    ratios, variances = _variance_ratios(cells)
+    if len(ratios) >= _LEAST_SEGMENTS_TO_CAP:
         cap = np.sort(ratios)[-max(2, len(ratios) // 100)]
-        ratio = _mean(ratios.clip(upper=cap), variances)
-        wild = cells[cells["segment"].map(ratios) > _wild_above(cap)]
+        dispersion = _weighted_mean(ratios.clip(upper=cap), variances)
+        outlying = cells[cells["segment"].map(ratios) > _outlier_limit(cap)]
     else:
-        ratio, wild = _mean(ratios, variances), cells[:0]
-        others = np.arange(len(ordered)) != _worst_row(cells)
-        kept, number = ordered[others], np.unique(segment[others], return_inverse=True)[1]
-        rest = _ratios(_cells(kept, number, Records.of(kept, number, rail_counts(kept))))
-        if len(rest[0]) and ratios.max() > _wild_above(_mean(*rest)):
-            ratio, wild = _mean(*rest), cells
-    if len(wild):
+        # Too few segments to compare, so judge the largest residual by an estimate without it.
+        dispersion, outlying = _weighted_mean(ratios, variances), cells[:0]
+        others = np.arange(len(rows)) != _worst_row(cells)
+        kept, number = rows[others], np.unique(segment[others], return_inverse=True)[1]
+        refitted = PowerLawLikelihood.of(kept, number, rail_counts(kept))
+        rest = _variance_ratios(_multinomial_cells(kept, number, refitted))
+        if len(rest[0]) and ratios.max() > _outlier_limit(_weighted_mean(*rest)):
+            dispersion, outlying = _weighted_mean(*rest), cells
+    if len(outlying):
         warn(
-            f"{ordered.attrs['source']}, row {ordered.index[_worst_row(wild)]}: this count is far "
+            f"{rows.attrs['source']}, row {rows.index[_worst_row(outlying)]}: this count is far "
             "out of line with its segment's others. It is used as it stands, and sways that "
             "segment's forecast. Check it."
         )
-    # A small excess is what differences of shape leave, and the model has those.
-    if ratio <= 1.2 + 3 * np.sqrt(2 / freedom):
+    if dispersion <= _TOLERATED_RATIO + 3 * np.sqrt(2 / freedom):
         return 1.0
-    warn(
-        f"Counts vary {ratio:.1f} times as much as Poisson ones, so each record counts for that "
-        "much less."
+    note(
+        f"Defect counts vary {dispersion:.1f} times as much as Poisson counts. The fit allows for "
+        "this: each segment's record has less weight, and the intervals are wider."
     )
-    return ratio
+    return dispersion
 
 
-def _cells(ordered: pd.DataFrame, segment: np.ndarray, records: Records) -> pd.DataFrame:
-    """The multinomial cells of the segments that have defects and more than one cell. `row` is
-    each one's position in `ordered`."""
-    shapes = np.geomspace(*SHAPES, 200)
-    shape = shapes[np.argmax(records.timing.sum(axis=0) @ series_at(shapes))]
-    low, high = (ordered[name].to_numpy() / records.unit_mgt for name in ("mgt_from", "mgt_to"))
-    parts, seen = rail_counts(ordered) * (high**shape - low**shape), ordered["defects"].to_numpy()
-    cells = pd.DataFrame(
-        {
-            "segment": segment,
-            "seen": seen,
-            "share": parts / np.bincount(segment, parts)[segment],
-            "row": np.arange(len(ordered)),
-        }
-    )
-    exact = np.bincount(segment, seen * exact_rows(ordered))[segment]
-    counted = np.bincount(segment, seen * ~exact_rows(ordered))[segment]
-    binned = cells[(exact > 0) & (counted == 0)]
+def _multinomial_cells(
+    rows: pd.DataFrame, segment: np.ndarray, records: PowerLawLikelihood
+) -> pd.DataFrame:
+    """The cells of the segments that have defects and more than one cell. A segment that mixes
+    exact tonnages with counts is left out. `row` is a cell's position in `rows`."""
+    shapes = np.geomspace(*SHAPE_LIMITS, 200)
+    shape = shapes[np.argmax(records.log_conditional.sum(axis=0) @ chebyshev_basis(shapes))]
+    start, end = (rows[name].to_numpy() / records.reference_mgt for name in ("mgt_from", "mgt_to"))
+    exposure, defects = rail_counts(rows) * (end**shape - start**shape), rows["defects"].to_numpy()
+    share = exposure / np.bincount(segment, exposure)[segment]
+    cells = pd.DataFrame({"segment": segment, "defects": defects, "share": share})
+    cells["row"] = np.arange(len(rows))
+    exact = np.bincount(segment, defects * exact_rows(rows))[segment]
+    counted = np.bincount(segment, defects * ~exact_rows(rows))[segment]
+    to_bin = cells[(exact > 0) & (counted == 0)]
     cells = cells[(exact == 0) & (counted > 0) & (np.bincount(segment)[segment] > 1)]
-    if len(binned):
-        cells = pd.concat([cells, _equal_bins(binned)], ignore_index=True)
+    if len(to_bin):
+        cells = pd.concat([cells, _equiprobable_bins(to_bin)], ignore_index=True)
     expected = records.count[cells["segment"].to_numpy()] * cells["share"]
-    return cells.assign(
-        squared=(cells["seen"] - expected) ** 2, variance=expected * (1 - cells["share"])
+    squared = (cells["defects"] - expected) ** 2
+    return cells.assign(squared=squared, variance=expected * (1 - cells["share"]))
+
+
+def _equiprobable_bins(cells: pd.DataFrame) -> pd.DataFrame:
+    """Rows that end at their defects are not fixed in advance, so equally likely bins stand in."""
+    cumulative = cells.groupby("segment")["share"].cumsum()
+    cells = cells.assign(bin=np.minimum(cumulative * _BINS, _BINS - 1).astype(int))
+    bins = cells.sort_values("defects", kind="stable").groupby(["segment", "bin"])
+    sums = bins.agg(defects=("defects", "sum"), row=("row", "last"))
+    index = pd.MultiIndex.from_product(
+        [cells["segment"].unique(), range(_BINS)], names=sums.index.names
     )
+    return sums.reindex(index, fill_value=0).reset_index("segment").assign(share=1 / _BINS)
 
 
-def _equal_bins(rows: pd.DataFrame) -> pd.DataFrame:
-    """Rows that end at their defects are not fixed cells, so bins of equal chance stand in."""
-    reached = rows.groupby("segment")["share"].cumsum()
-    found = rows.assign(bin=np.minimum(reached * _BINS, _BINS - 1).astype(int))
-    sums = (
-        found.sort_values("seen", kind="stable")
-        .groupby(["segment", "bin"])
-        .agg(seen=("seen", "sum"), row=("row", "last"))
-    )
-    every = pd.MultiIndex.from_product(
-        [rows["segment"].unique(), range(_BINS)], names=sums.index.names
-    )
-    return sums.reindex(every, fill_value=0).reset_index("segment").assign(share=1 / _BINS)
-
-
-def _ratios(cells: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """Each segment's squared residuals over their variance, and that variance."""
+def _variance_ratios(cells: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Each segment's variance ratio, and its denominator."""
     sums = cells.groupby("segment")[["squared", "variance"]].sum()
     variances = sums["variance"].clip(lower=1e-12)
     return sums["squared"] / variances, variances
 
 
-def _mean(ratios: pd.Series, variances: pd.Series) -> float:
+def _weighted_mean(ratios: pd.Series, variances: pd.Series) -> float:
     return float(np.average(ratios, weights=variances.clip(upper=variances.quantile(0.9))))
 
 
-def _wild_above(usual_ratio: float) -> float:
-    return 10 * max(usual_ratio, 5)
+def _outlier_limit(ordinary_ratio: float) -> float:
+    return 10 * max(ordinary_ratio, 5)
 
 
 def _worst_row(cells: pd.DataFrame) -> int:
+    """The row with the largest squared residual."""
     return int(cells["row"].iloc[cells["squared"].argmax()])

@@ -1,11 +1,22 @@
-"""Each segment's Weibull curve, from all the segments' records and its own.
+"""The pooled method: a hierarchical power-law Poisson process, with partial pooling.
 
-A segment's log level and log shape are normal about those of segments like it. Records may start
-at any age, since only the counts between two tonnages enter.
+Each segment's counts have the likelihood in `_power_law`, so its record may start at any age. Its
+shape k and level λ are random effects. With x its covariates (a leading 1 included),
+
+    ln k = ln κ + τ z,              z ~ Normal(0, 1),
+    ln λ = x·β - p (k - κ) + u,     u ~ Normal(0, σ²).
+
+The pivot p is the value of ln(t/t₀) at which a segment's expected cumulative defects do not depend
+on its shape. The population parameters θ = (ln κ, ln τ, p, ln σ, β) have independent normal priors.
+
+The fit maximises the posterior of θ, with z and u integrated out by Gauss-Hermite quadrature
+(adaptive in u). Draws of θ come from the Laplace approximation there. Given each, a segment's
+(k, λ) is drawn by importance sampling. The method is this library's, and not the papers'.
 """
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,228 +25,213 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import logsumexp, ndtri, softmax, wrightomega
 from scipy.stats import qmc
 
+from railrisk import stats
 from railrisk.common.errors import InputError, blamed_on, warn
 from railrisk.common.seeds import random_stream
 from railrisk.common.units import Z_90
 from railrisk.renewal._curves import Curves
 from railrisk.renewal._dispersion import dispersion_of
-from railrisk.renewal._power_law import SHAPES, Records, rail_counts, series_at
-from railrisk.stats import (
-    Covariates,
-    Design,
-    Optimum,
-    choose_terms,
-    maximise,
-    standardise,
-    term_values,
-    uses,
+from railrisk.renewal._power_law import (
+    SHAPE_LIMITS,
+    PowerLawLikelihood,
+    chebyshev_basis,
+    rail_counts,
 )
 
-# The parameters, before the covariates' slopes: ln shape, ln of its spread, the pivot, ln of the
-# levels' spread, and the mean log level. The pivot is the ln MGT at which level and shape are
-# unrelated.
-_CENTRES = np.array([np.log(2), np.log(0.1), 0.5, np.log(0.7), 0])
-_SPREADS = np.array([1, 0.7, 1.5, 0.7, np.inf])
-_SLOPE_SPREAD = 2.0
-_SHAPE_NODES, _LEVEL_NODES = hermegauss(9), hermegauss(13)
-_MOST_FITTED, _CHUNK = 30_000, 2000
-_TRAFFIC, _CLEAR_Z = "log(annual_mgt)", 2.5
-_DRAWS_EACH, _PROPOSAL_WIDTH = 64, 1.25
+# Positions in θ. The covariates' coefficients follow the intercept.
+_LOG_SHAPE, _LOG_SHAPE_SD, _PIVOT, _LOG_LEVEL_SD, _INTERCEPT = range(5)
+_PRIOR_MEANS = np.array([np.log(2), np.log(0.1), 0.5, np.log(0.7), 0])
+_PRIOR_SDS = np.array([1, 0.7, 1.5, 0.7, np.inf])
+_COEFFICIENT_PRIOR_SD = 2.0  # on standardised covariates
+_SHAPE_QUADRATURE, _LEVEL_QUADRATURE = hermegauss(9), hermegauss(13)
+_MOST_FITTED_SEGMENTS, _SEGMENTS_PER_CHUNK = 30_000, 2000
+_TRAFFIC, _LEAST_Z_TO_KEEP, _LEAST_SEGMENTS_FOR_TERMS = "log(annual_mgt)", 2.5, 30
+_DRAWS_PER_THETA, _PROPOSAL_INFLATION = 64, 1.25
+_VAGUE_LOG_SHAPE_SD, _LOW_SHAPE = 0.3, 1.3  # beyond these, the fit warns
 
 
 @dataclass(frozen=True)
-class Pool:
-    """`dispersion` is the counts' variance over Poisson's; `records` are already divided by it."""
-
-    records: Records
-    design: Design
-    peak: Optimum
-    dispersion: float
-    populations: np.ndarray  # draws of the parameters
-    normal: np.ndarray  # for each of those, draws of a segment's own shape and level
+class PooledModel:
+    records: PowerLawLikelihood  # one for each segment, already tempered by the dispersion
+    design: stats.Design
+    optimum: stats.Optimum  # of θ
+    dispersion: float  # the counts' variance over their mean
+    theta_draws: np.ndarray  # (draw of θ, parameter)
+    normal_draws: np.ndarray  # (for z or for u, draw of θ, draw within it)
 
     @classmethod
     def of(
         cls,
-        ordered: pd.DataFrame,
+        rows: pd.DataFrame,
         segment: np.ndarray,
         segments: pd.DataFrame,
-        covariates: Covariates,
+        covariates: stats.Covariates,
         seed: int,
-    ) -> Pool:
-        whole = Records.of(ordered, segment, rail_counts(ordered))
-        sample = np.sort(random_stream(seed, "pool").permutation(len(segments))[:_MOST_FITTED])
-        sample = np.union1d(sample, np.argmax(whole.count))
-        dispersion = dispersion_of(ordered, segment, whole)
-        records = whole.tempered(dispersion)
-        terms = _usual_terms(segments) if covariates is None else choose_terms(segments, covariates)
-        if uses(terms, "defects"):
-            raise InputError("A covariate cannot use the very count that is forecast.")
-        with blamed_on(ordered.attrs["source"]):
-            design, peak = _fitted(records, segments, terms, sample)
-            z = np.abs(peak.estimate / np.sqrt(np.diag(peak.covariance)))[len(_CENTRES) :]
-            # Age and traffic together make up cumulative MGT, so needless terms blur the shape. Yet
-            # to leave out traffic where it matters would bias it.
-            kept = [
-                term
-                for term, size in zip(terms, z, strict=True)
-                if size >= _CLEAR_Z or term == _TRAFFIC
-            ]
-            if covariates is None and kept != terms:
-                design, peak = _fitted(records, segments, kept, sample)
-        if peak.covariance[0, 0] > 0.3**2:
+    ) -> PooledModel:
+        """`segment` gives each interval row's position in `segments`."""
+        poisson = PowerLawLikelihood.of(rows, segment, rail_counts(rows))
+        sample = random_stream(seed, "pool").permutation(len(segments))[:_MOST_FITTED_SEGMENTS]
+        sample = np.union1d(sample, np.argmax(poisson.count))  # so that it holds some defects
+        dispersion = dispersion_of(rows, segment, poisson)
+        records = poisson.tempered(dispersion)
+        by_default = covariates is None
+        terms = _default_terms(segments) if by_default else stats.choose_terms(segments, covariates)
+        if stats.uses(terms, "defects"):
+            raise InputError("A covariate cannot use 'defects', the count that is forecast.")
+        with blamed_on(rows.attrs["source"]):
+            design, optimum = _fit(records, segments, terms, sample)
+            z = np.abs(optimum.estimate / np.sqrt(np.diag(optimum.covariance)))[_INTERCEPT + 1 :]
+            # Age and traffic together make up cumulative MGT, so a needless term makes the shape
+            # less certain. Traffic always stays, since omitting it could bias the shape.
+            kept = [t for n, t in enumerate(terms) if z[n] >= _LEAST_Z_TO_KEEP or t == _TRAFFIC]
+            if by_default and kept != terms:
+                design, optimum = _fit(records, segments, kept, sample)
+        if optimum.covariance[_LOG_SHAPE, _LOG_SHAPE] > _VAGUE_LOG_SHAPE_SD**2:
             warn(
-                "These records hardly show how the rate changes with MGT, so the shape is mostly "
-                "assumed."
+                "These records hardly show how the defect rate changes with MGT, so the shape and "
+                "the years to the threshold rest mostly on the prior. Add longer records."
             )
-        elif peak.estimate[0] < np.log(1.3):
+        elif optimum.estimate[_LOG_SHAPE] < np.log(_LOW_SHAPE):
             warn(
-                f"The shape is only {np.exp(peak.estimate[0]):.2f}, so the rate hardly rises with "
-                "MGT. Guessed early tonnage, and the renewal of the worst rail, both flatten it. "
-                "Years to the threshold are then too long; next year's defects are less affected."
+                f"The Weibull shape is only {np.exp(optimum.estimate[_LOG_SHAPE]):.2f}, so the "
+                "defect rate hardly rises with MGT. Guessed early tonnage, or past renewal of the "
+                "worst rail, can cause this. Years to the threshold are then too long, though next "
+                "year's defects are less affected. Check the cumulative MGT."
             )
-        # The larger the table, the less the parameters' own uncertainty matters.
-        count = 2 ** int(np.clip(np.log2(100_000 / len(segments)), 2, 5))
+        # From 4 to 32 draws of θ: the larger the table, the less its uncertainty matters.
+        draws = 2 ** int(np.clip(np.log2(100_000 / len(segments)), 2, 5))
         rng = random_stream(seed, "pooled draws")
-        spread = ndtri(
-            qmc.LatinHypercube(len(peak.estimate), scramble=False, seed=rng).random(count)
-        )
-        populations = peak.estimate + spread @ np.linalg.cholesky(peak.covariance).T
-        normal = ndtri(qmc.Sobol(2, seed=rng).random(count * _DRAWS_EACH)).T.reshape(2, count, -1)
-        return cls(records, design, peak, dispersion, populations, normal)
+        uniform = qmc.LatinHypercube(len(optimum.estimate), scramble=False, seed=rng).random(draws)
+        thetas = optimum.estimate + ndtri(uniform) @ np.linalg.cholesky(optimum.covariance).T
+        normal = ndtri(qmc.Sobol(2, seed=rng).random(draws * _DRAWS_PER_THETA))
+        return cls(records, design, optimum, dispersion, thetas, normal.T.reshape(2, draws, -1))
 
     def curves(self, rows: np.ndarray) -> Curves:
-        """By importance sampling, within each draw of the parameters."""
-        records, parts = self.records.take(rows), []
-        count = records.count[:, None]
-        for place, own_shape, own_level in zip(self.populations, *self.normal, strict=True):
-            shape, log_level, log_mean, timing = _at_shapes(
-                place, records, self.design.matrix[rows], own_shape
-            )
-            spread = np.exp(place[3])
-            mode, width = _mode(count, log_mean, spread)
-            effect = mode + _PROPOSAL_WIDTH * width * own_level
-            logs = (
-                timing
-                + _log_joint(count, log_mean, effect, spread)
-                + np.log(width)
-                + own_level**2 / 2
-            )
-            log_scale = np.log(records.unit_mgt) - (log_level + effect) / shape
-            parts.append(
-                (
-                    np.broadcast_to(shape, logs.shape),
-                    log_scale,
-                    softmax(logs, axis=1) / len(self.populations),
-                )
-            )
-        return Curves(*map(np.hstack, zip(*parts, strict=True)))
+        """Weighted posterior draws for these segments. The proposal for z is its prior, and that
+        for u is a widened normal approximation to its posterior."""
+        records, matrix = self.records.take(rows), self.design.matrix[rows]
+        count, shapes, log_scales, weights = records.count[:, None], [], [], []
+        for theta, z, normal in zip(self.theta_draws, *self.normal_draws, strict=True):
+            shape, log_level, log_mean, conditional = _given_shapes(theta, records, matrix, z)
+            level_sd = np.exp(theta[_LOG_LEVEL_SD])
+            mode, sd = _effect_mode(count, log_mean, level_sd)
+            effect = mode + _PROPOSAL_INFLATION * sd * normal
+            log_target = conditional + _log_joint(count, log_mean, effect, level_sd)
+            log_weight = log_target + np.log(sd) + normal**2 / 2
+            shapes.append(np.broadcast_to(shape, log_weight.shape))
+            log_scales.append(np.log(records.reference_mgt) - (log_level + effect) / shape)
+            weights.append(softmax(log_weight, axis=1) / len(self.theta_draws))
+        return Curves(np.hstack(shapes), np.hstack(log_scales), np.hstack(weights))
 
     def parameters(self) -> pd.DataFrame:
-        place, errors = self.peak.estimate, np.sqrt(np.diag(self.peak.covariance))
-        logged = {"shape": 0, "shape_spread": 1, "level_spread": 3}
-        rows = [
-            (name, *np.exp(place[n] + Z_90 * errors[n] * np.array([0, -1, 1])))
-            for name, n in logged.items()
-        ]
-        slopes, spreads = self.design.unscale(place[4:], self.peak.covariance[4:, 4:])
-        for term, slope, spread in zip(self.design.terms, slopes[1:], spreads[1:], strict=True):
-            rows.append((term, slope, slope - Z_90 * spread, slope + Z_90 * spread))
+        """κ, τ, σ and the covariates' coefficients, with 90% intervals; and the dispersion."""
+        theta, covariance = self.optimum.estimate, self.optimum.covariance
+        errors, signs = np.sqrt(np.diag(covariance)), np.array([0, -1, 1])
+        logged = {"shape": _LOG_SHAPE, "shape_spread": _LOG_SHAPE_SD, "level_spread": _LOG_LEVEL_SD}
+        rows = [(name, *np.exp(theta[n] + Z_90 * errors[n] * signs)) for name, n in logged.items()]
+        beta, errors = self.design.unscale(theta[_INTERCEPT:], covariance[_INTERCEPT:, _INTERCEPT:])
+        for n, term in enumerate(self.design.terms, start=1):
+            rows.append((term, *(beta[n] + Z_90 * errors[n] * signs)))
         rows.append(("dispersion", self.dispersion, np.nan, np.nan))
         return pd.DataFrame(rows, columns=["term", "estimate", "lower", "upper"])
 
 
-def _usual_terms(segments: pd.DataFrame) -> list[str]:
-    """The traits by which the bootstrap judges similarity, where they can be fitted."""
+def _default_terms(segments: pd.DataFrame) -> list[str]:
+    """The three traits by which the bootstrap judges similarity, where they can be fitted."""
+    if len(segments) < _LEAST_SEGMENTS_FOR_TERMS:
+        return []
     terms: list[str] = []
-    for term in (_TRAFFIC, "year_laid", "log(length_mi)")[: 3 * (len(segments) >= 30)]:
+    for term in (_TRAFFIC, "year_laid", "log(length_mi)"):
         if term == _TRAFFIC and segments["annual_assumed"].any():
             continue
-        try:
-            standardise(term_values(segments, [*terms, term]), [*terms, term], "segments")
-        except InputError:  # blank, constant, or fixed by the others
-            continue
-        terms.append(term)
+        # A term that is blank, constant or collinear with the others is refused, and left out.
+        with suppress(InputError):
+            stats.standardise(
+                stats.term_values(segments, [*terms, term]), [*terms, term], "segments"
+            )
+            terms.append(term)
     return terms
 
 
-def _fitted(
-    records: Records, segments: pd.DataFrame, terms: list[str], sample: np.ndarray
-) -> tuple[Design, Optimum]:
-    design = Design([], np.ones((len(segments), 1)), np.eye(1))
+def _fit(
+    records: PowerLawLikelihood, segments: pd.DataFrame, terms: list[str], sample: np.ndarray
+) -> tuple[stats.Design, stats.Optimum]:
+    """The design for all segments, and the posterior mode of θ given those in `sample`."""
+    design = stats.Design([], np.ones((len(segments), 1)), np.eye(1))
     if terms:
-        design = standardise(term_values(segments, terms), terms, "segments")
+        design = stats.standardise(stats.term_values(segments, terms), terms, "segments")
     records, matrix = records.take(sample), design.matrix[sample]
-    centres = np.append(_CENTRES, np.zeros(len(terms)))
-    spreads = np.append(_SPREADS, np.full(len(terms), _SLOPE_SPREAD))
+    means = np.append(_PRIOR_MEANS, np.zeros(len(terms)))
+    sds = np.append(_PRIOR_SDS, np.full(len(terms), _COEFFICIENT_PRIOR_SD))
 
-    def density(place: np.ndarray) -> tuple[float, np.ndarray]:
-        height, slope = (
-            -0.5 * (((place - centres) / spreads) ** 2).sum(),
-            (centres - place) / spreads**2,
-        )
-        for first in range(0, len(matrix), _CHUNK):
-            part = slice(first, first + _CHUNK)
-            more, more_slope = _log_likelihood(place, records.take(part), matrix[part])
-            height, slope = height + more, slope + more_slope
-        return height, slope
+    def log_posterior(theta: np.ndarray) -> tuple[float, np.ndarray]:
+        total, grad = -0.5 * (((theta - means) / sds) ** 2).sum(), (means - theta) / sds**2
+        for first in range(0, len(matrix), _SEGMENTS_PER_CHUNK):
+            chunk = slice(first, first + _SEGMENTS_PER_CHUNK)
+            value, grad_value = _marginal_log_likelihood(theta, records.take(chunk), matrix[chunk])
+            total, grad = total + value, grad + grad_value
+        return total, grad
 
-    start, shape = centres.copy(), np.clip(records.common_fit()[0], 0.5, 5)
-    exposure = np.exp(records.log_exposure @ series_at(np.array([shape]))).sum()
-    start[[0, 4]] = np.log(shape), np.log(records.count.sum() / exposure) - 0.25
-    return design, maximise(density, start)
+    start, shape = means.copy(), np.clip(records.common_fit()[0], 0.5, 5)
+    start[_LOG_SHAPE] = np.log(shape)
+    start[_INTERCEPT] = records.common_log_level(shape) - 0.25  # about σ²/2 at the prior's σ
+    return design, stats.maximise(log_posterior, start)
 
 
-def _at_shapes(
-    place: np.ndarray, records: Records, matrix: np.ndarray, normal: np.ndarray
+def _given_shapes(
+    theta: np.ndarray, records: PowerLawLikelihood, matrix: np.ndarray, z: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The shapes; and for each segment and shape its typical log level, log mean count and
-    timing."""
-    shape = np.clip(np.exp(place[0] + np.exp(place[1]) * normal), *SHAPES)
-    log_level = (matrix @ place[4:])[:, None] - place[2] * (shape - np.exp(place[0]))
-    terms = series_at(shape)
-    return shape, log_level, log_level + records.log_exposure @ terms, records.timing @ terms
+    """The shape for each z. Then, as (segment, z) and with u = 0: ln λ, ln(λ E) and C."""
+    shape = np.clip(np.exp(theta[_LOG_SHAPE] + np.exp(theta[_LOG_SHAPE_SD]) * z), *SHAPE_LIMITS)
+    tilt = theta[_PIVOT] * (shape - np.exp(theta[_LOG_SHAPE]))
+    log_level, basis = (matrix @ theta[_INTERCEPT:])[:, None] - tilt, chebyshev_basis(shape)
+    log_mean = log_level + records.log_exposure @ basis
+    return shape, log_level, log_mean, records.log_conditional @ basis
 
 
-def _mode(count: np.ndarray, log_mean: np.ndarray, spread: float) -> tuple[np.ndarray, np.ndarray]:
-    """Where the posterior of a segment's own log level peaks, and its width there."""
-    pull = wrightomega(log_mean + count * spread**2 + 2 * np.log(spread))
-    return count * spread**2 - pull, spread / np.sqrt(1 + pull)
+def _log_joint(count: np.ndarray, log_mean: np.ndarray, u: np.ndarray, sd: float) -> np.ndarray:
+    """The log density of a Poisson count and its normal effect u, up to a constant and -ln σ."""
+    return np.asarray(count * (log_mean + u) - np.exp(log_mean + u) - (u / sd) ** 2 / 2)
 
 
-def _log_joint(
-    count: np.ndarray, log_mean: np.ndarray, effect: np.ndarray, spread: float
-) -> np.ndarray:
-    return np.asarray(
-        count * (log_mean + effect) - np.exp(log_mean + effect) - (effect / spread) ** 2 / 2
-    )
+def _effect_mode(count: np.ndarray, log_mean: np.ndarray, sd: float) -> tuple[np.ndarray, ...]:
+    """The u that maximises `_log_joint`, and the standard deviation from its curvature there.
+
+    The mode solves u = σ² (n - λ E exp u), which the Wright omega function does in closed form.
+    """
+    omega = wrightomega(log_mean + count * sd**2 + 2 * np.log(sd))
+    return count * sd**2 - omega, sd / np.sqrt(1 + omega)
 
 
-def _log_likelihood(
-    place: np.ndarray, records: Records, matrix: np.ndarray
+def _marginal_log_likelihood(
+    theta: np.ndarray, records: PowerLawLikelihood, matrix: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """By quadrature over each segment's shape and level. The gradient is its posterior mean."""
-    (normal, weights), count, spread = _SHAPE_NODES, records.count[:, None], np.exp(place[3])
-    shape, _, log_mean, timing = _at_shapes(place, records, matrix, normal)
-    mode, width = _mode(count, log_mean, spread)
-    nodes, node_weights = (part[:, None, None] for part in _LEVEL_NODES)
-    effect = mode + width * nodes
-    top = _log_joint(count, log_mean, mode, spread)
-    mass = np.exp(_log_joint(count, log_mean, effect, spread) - top + nodes**2 / 2) * node_weights
+    """The log-likelihood of θ up to a constant, and its gradient by Fisher's identity: the
+    posterior mean of the gradient at known z and u. Arrays are ([u node,] segment, z node)."""
+    z, z_weights = _SHAPE_QUADRATURE
+    nodes, u_weights = (part[:, None, None] for part in _LEVEL_QUADRATURE)
+    count, level_sd, pivot = records.count[:, None], np.exp(theta[_LOG_LEVEL_SD]), theta[_PIVOT]
+    shape, _, log_mean, conditional = _given_shapes(theta, records, matrix, z)
+    mode, sd = _effect_mode(count, log_mean, level_sd)
+    u = mode + sd * nodes
+    at_mode = _log_joint(count, log_mean, mode, level_sd)
+    mass = np.exp(_log_joint(count, log_mean, u, level_sd) - at_mode + nodes**2 / 2) * u_weights
     total = mass.sum(axis=0)
-    logs = timing + top + np.log(total * width / spread * weights)
-    posterior = softmax(logs, axis=1)
-    # Integrating by parts turns the residual's mean into the effect's.
-    residual = posterior * (mass * effect).sum(axis=0) / total / spread**2
-    squared = (posterior * (mass * effect**2).sum(axis=0) / total).sum() / spread**2
-    step = 1e-5
-    by_log_shape = (series_at(shape * np.exp(step)) - series_at(shape * np.exp(-step))) / (2 * step)
-    by_node = (residual * (records.log_exposure @ by_log_shape - place[2] * shape)).sum(axis=0)
-    by_node += (posterior * (records.timing @ by_log_shape)).sum(axis=0)
-    slope = [
-        by_node.sum() + place[2] * np.exp(place[0]) * residual.sum(),
-        by_node @ normal * np.exp(place[1]),
-        -residual.sum(axis=0) @ (shape - np.exp(place[0])),
-        squared - len(count),
+    log_terms = conditional + at_mode + np.log(total * sd / level_sd * z_weights)
+    posterior = softmax(log_terms, axis=1)
+
+    # Integration by parts shows that the posterior mean of the residual n - λ E is that of u/σ².
+    residual = posterior * (mass * u).sum(axis=0) / total / level_sd**2
+    u_squared = (posterior * (mass * u**2).sum(axis=0) / total).sum() / level_sd**2
+    step, median_shape = 1e-5, np.exp(theta[_LOG_SHAPE])
+    above, below = chebyshev_basis(shape * np.exp(step)), chebyshev_basis(shape * np.exp(-step))
+    grad_basis = (above - below) / (2 * step)  # with respect to ln k
+    grad_log_k = (residual * (records.log_exposure @ grad_basis - pivot * shape)).sum(axis=0)
+    grad_log_k += (posterior * (records.log_conditional @ grad_basis)).sum(axis=0)
+    grad = [
+        grad_log_k.sum() + pivot * median_shape * residual.sum(),  # ln κ
+        grad_log_k @ z * np.exp(theta[_LOG_SHAPE_SD]),  # ln τ
+        -residual.sum(axis=0) @ (shape - median_shape),  # p
+        u_squared - len(count),  # ln σ
     ]
-    return float(logsumexp(logs, axis=1).sum()), np.append(slope, residual.sum(axis=1) @ matrix)
+    return float(logsumexp(log_terms, axis=1).sum()), np.append(grad, residual.sum(axis=1) @ matrix)

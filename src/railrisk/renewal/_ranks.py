@@ -1,4 +1,13 @@
-"""The classical fits: least squares on cumulative defects over rails."""
+"""Classical Weibull fits, by least squares on ranks (Cronin and Zarembski, 2020, section 3.1.1).
+
+At a cumulative tonnage t, a segment's rank is its defects so far over its number of 39-foot rails
+(their Equation 9). Nonlinear least squares fits the ranks with
+
+    F(t) = 1 - exp(-((t - offset)/scale)^shape).
+
+The two-parameter fit has no offset (Equation 10), and the three-parameter fit has one (Equation
+11). They call the shape alpha, the scale beta and the offset gamma.
+"""
 
 from __future__ import annotations
 
@@ -8,96 +17,98 @@ from numba import njit
 
 from railrisk.renewal._power_law import rail_counts
 
-_REASONS = np.array(
-    [
-        "",
-        "no defects",
-        "too few intervals with defects",
-        "as many defects as rails",
-        "least squares found no minimum",
-    ]
-)
+_FIT_COLUMNS = ["shape", "scale_mgt", "shape_3", "scale_3_mgt", "offset_mgt"]
+_LEAST_POINTS, _LEAST_POINTS_3 = 3, 4  # one more than the parameters
+_GOLDEN_SECTION, _GOLDEN_STEPS, _MOST_ITERATIONS = 0.618034, 20, 200
 
 
-def ranks_of(ordered: pd.DataFrame, segment: np.ndarray) -> pd.DataFrame:
+def ranks_of(rows: pd.DataFrame, segment: np.ndarray) -> pd.DataFrame:
     """A point for each interval with defects, at its end: the highest rank at that MGT."""
-    some = np.flatnonzero(ordered["defects"].to_numpy())
-    share = pd.Series(ordered["defects"].to_numpy()[some] / rail_counts(ordered)[some])
-    rank = share.groupby(segment[some]).cumsum()
-    return pd.DataFrame(
-        {"segment": segment[some], "mgt": ordered["mgt_to"].to_numpy()[some], "rank": rank}
-    )
+    nonzero = np.flatnonzero(rows["defects"].to_numpy())
+    per_rail = pd.Series(rows["defects"].to_numpy()[nonzero] / rail_counts(rows)[nonzero])
+    rank, mgt = per_rail.groupby(segment[nonzero]).cumsum(), rows["mgt_to"].to_numpy()[nonzero]
+    return pd.DataFrame({"segment": segment[nonzero], "mgt": mgt, "rank": rank})
 
 
-def classical_fits(ordered: pd.DataFrame, segment: np.ndarray) -> pd.DataFrame:
-    """A row for each segment. Two parameters need three points, and three need four."""
-    ranks, total = ranks_of(ordered, segment), segment[-1] + 1
-    points = np.bincount(ranks["segment"], minlength=total)
-    full = np.bincount(ranks["segment"], ranks["rank"] >= 1, total) > 0
-    bounds = np.append(0, np.cumsum(points))
-    fits = _fit_all(ranks["mgt"].to_numpy().copy(), ranks["rank"].to_numpy().copy(), bounds, ~full)
-    table = pd.DataFrame(
-        fits, columns=["shape", "scale_mgt", "shape_3", "scale_3_mgt", "offset_mgt"]
-    )
-    for name, least, shape in (("reason", 3, "shape"), ("reason_3", 4, "shape_3")):
-        cause = np.select([points == 0, points < least, full, table[shape].isna()], [1, 2, 3, 4])
-        table[name] = _REASONS[cause]
+def classical_fits(rows: pd.DataFrame, segment: np.ndarray) -> pd.DataFrame:
+    """Both fits for each segment, or the reason why one is missing."""
+    ranks, segments = ranks_of(rows, segment), segment[-1] + 1
+    points = np.bincount(ranks["segment"], minlength=segments)
+    saturated = np.bincount(ranks["segment"], ranks["rank"] >= 1, segments) > 0
+    mgt, rank = ranks["mgt"].to_numpy().copy(), ranks["rank"].to_numpy().copy()
+    fits = _fit_segments(mgt, rank, np.append(0, np.cumsum(points)), saturated)
+    table = pd.DataFrame(fits, columns=_FIT_COLUMNS)
+    for suffix, least in (("", _LEAST_POINTS), ("_3", _LEAST_POINTS_3)):
+        reasons = {
+            "no defects": points == 0,
+            "too few intervals with defects": points < least,
+            "as many defects as rails": saturated,
+            "least squares found no minimum": table[f"shape{suffix}"].isna(),
+        }
+        table[f"reason{suffix}"] = np.select(list(reasons.values()), list(reasons), "")
     table.insert(0, "points", points)
     return table
 
 
 @njit(cache=True)
-def _fit_all(mgt: np.ndarray, rank: np.ndarray, bounds: np.ndarray, fair: np.ndarray) -> np.ndarray:
-    fits = np.full((len(fair), 5), np.nan)
-    for row in range(len(fair)):
-        at, seen = mgt[bounds[row] : bounds[row + 1]], rank[bounds[row] : bounds[row + 1]]
-        if len(at) < 3 or not fair[row]:
+def _fit_segments(
+    mgt: np.ndarray, rank: np.ndarray, edges: np.ndarray, skip: np.ndarray
+) -> np.ndarray:
+    """The `_FIT_COLUMNS` of each segment. Segment i has the points edges[i]:edges[i + 1]."""
+    fits = np.full((len(skip), 5), np.nan)
+    for i in range(len(skip)):
+        t, ranks = mgt[edges[i] : edges[i + 1]], rank[edges[i] : edges[i + 1]]
+        if len(t) < _LEAST_POINTS or skip[i]:
             continue
-        fits[row, 0], fits[row, 1], least = _fit(at, seen, 0.0)
-        if len(at) < 4:
+        fits[i, 0], fits[i, 1], error_without_offset = _least_squares(t, ranks, 0.0)
+        if len(t) < _LEAST_POINTS_3:
             continue
-        # Golden section on the logarithm of the gap between the offset and the first defect.
-        low, high = np.log(1e-6 * at[0]), np.log(at[0])
-        inner = low + 0.618034 * (high - low)
-        error = _fit(at, seen, at[0] - np.exp(inner))[2]
-        for _ in range(20):
-            other = low + high - inner
-            tried = _fit(at, seen, at[0] - np.exp(other))[2]
-            if tried < error:
-                inner, other, error = other, inner, tried
-            low, high = (other, high) if other < inner else (low, other)
-        offset = at[0] - np.exp(inner) if error < least else 0.0
-        fits[row, 2], fits[row, 3], error = _fit(at, seen, offset)
-        fits[row, 4] = offset if error < np.inf else np.nan
+        # Golden-section search on the logarithm of the gap from the offset to the first point.
+        low, high = np.log(1e-6 * t[0]), np.log(t[0])
+        best = low + _GOLDEN_SECTION * (high - low)
+        error = _least_squares(t, ranks, t[0] - np.exp(best))[2]
+        for _ in range(_GOLDEN_STEPS):
+            other = low + high - best
+            other_error = _least_squares(t, ranks, t[0] - np.exp(other))[2]
+            if other_error < error:
+                best, other, error = other, best, other_error
+            low, high = (other, high) if other < best else (low, other)
+        offset = t[0] - np.exp(best) if error < error_without_offset else 0.0
+        fits[i, 2], fits[i, 3], error = _least_squares(t, ranks, offset)
+        fits[i, 4] = offset if error < np.inf else np.nan
     return fits
 
 
 @njit(cache=True, error_model="numpy")
-def _fit(mgt: np.ndarray, rank: np.ndarray, offset: float) -> tuple[float, float, float]:
-    """Shape, scale and squared error, by Gauss-Newton steps from the probability plot's line."""
+def _least_squares(mgt: np.ndarray, rank: np.ndarray, offset: float) -> tuple[float, float, float]:
+    """The shape, the scale and the sum of squared residuals, at a fixed offset.
+
+    On Weibull paper, ln(-ln(1 - F)) = intercept + shape × x, where x is ln(t - offset), centred.
+    Gauss-Newton steps start from the regression line there, and are halved if the error rises.
+    """
     x = np.log(mgt - offset)
     centre, y = x.mean(), np.log(-np.log1p(-rank))
     x -= centre
-    level, slope = y.mean(), (x * y).sum() / (x * x).sum()
-    error, rise, turn = np.inf, 0.0, 0.0
-    for _ in range(200):
-        squares = gg = ggx = ggxx = gr = grx = 0.0
-        for point in range(len(x)):
-            hazard = np.exp(level + rise + (slope + turn) * x[point])
-            chance = -np.expm1(-hazard)
-            gain, miss = hazard * (1 - chance), rank[point] - chance
-            squares += miss**2
-            gg, ggx, ggxx = gg + gain**2, ggx + gain**2 * x[point], ggxx + (gain * x[point]) ** 2
-            gr, grx = gr + gain * miss, grx + gain * miss * x[point]
-        if squares <= error:
-            level, slope, error = level + rise, slope + turn, squares
-            rise = (ggxx * gr - ggx * grx) / (gg * ggxx - ggx**2)
-            turn = (gg * grx - ggx * gr) / (gg * ggxx - ggx**2)
+    intercept, shape = y.mean(), (x * y).sum() / (x * x).sum()
+    error, intercept_step, shape_step = np.inf, 0.0, 0.0
+    for _ in range(_MOST_ITERATIONS):
+        # Sums for the normal equations, named for their factors: g = ∂F/∂intercept, r = rank - F.
+        rr = gg = ggx = ggxx = gr = grx = 0.0
+        for n in range(len(x)):
+            hazard = np.exp(intercept + intercept_step + (shape + shape_step) * x[n])
+            probability = -np.expm1(-hazard)
+            g, r = hazard * (1 - probability), rank[n] - probability
+            gg, ggx, ggxx = gg + g**2, ggx + g**2 * x[n], ggxx + (g * x[n]) ** 2
+            rr, gr, grx = rr + r**2, gr + g * r, grx + g * r * x[n]
+        if rr <= error:
+            intercept, shape, error = intercept + intercept_step, shape + shape_step, rr
+            intercept_step = (ggxx * gr - ggx * grx) / (gg * ggxx - ggx**2)
+            shape_step = (gg * grx - ggx * gr) / (gg * ggxx - ggx**2)
         else:
-            rise, turn = rise / 2, turn / 2
-        if abs(rise) + abs(turn) < 1e-6 * (1 + slope):
-            scale = np.exp(centre - level / slope)
-            return (
-                (slope, scale, error) if slope > 0 and scale < np.inf else (np.nan, np.nan, np.inf)
-            )
+            intercept_step, shape_step = intercept_step / 2, shape_step / 2
+        if abs(intercept_step) + abs(shape_step) < 1e-6 * (1 + shape):
+            scale = np.exp(centre - intercept / shape)
+            if shape > 0 and scale < np.inf:
+                return shape, scale, error
+            break
     return np.nan, np.nan, np.inf

@@ -1,10 +1,19 @@
-"""Weibull defect forecasts for every segment of an interval table."""
+"""Weibull defect forecasts for every segment of an interval table.
+
+`_pooled` or `_bootstrap` draws each segment's shape and scale. With H and h one rail's cumulative
+hazard and defect rate (`_curves`), t today's cumulative MGT, m the annual MGT, and R the number of
+39-foot rails in a mile of the segment, each draw gives
+
+    next year's defects = miles × R × (H(t + m) - H(t)),
+    the threshold MGT, at which R m h(MGT) = the threshold in defects per mile-year.
+
+The tables hold quantiles of these over the draws, and the decision of `_decision`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,19 +21,20 @@ import pandas as pd
 from railrisk.common.errors import InputError, require_choice, suggestion, warn
 from railrisk.common.parallel import map_threads
 from railrisk.records import as_table, by_tonnage, read_intervals
-from railrisk.renewal._bootstrap import Bootstrap, SimilarFits
-from railrisk.renewal._bundle import Bundle, bundle_of, draws_of
+from railrisk.renewal._bootstrap import Bootstrap, BootstrapModel
+from railrisk.renewal._bundle import Bundle, bundle_of
+from railrisk.renewal._curves import Curves
 from railrisk.renewal._decision import (
     FAILURE_COST,
     HORIZON_MGT,
-    LEVELS,
+    QUANTILES,
     REPAIR_COST,
     WEIGHTS,
     example_costs,
     require_costs,
 )
-from railrisk.renewal._exact import warn_of_cuts
-from railrisk.renewal._pooled import Pool
+from railrisk.renewal._exact import warn_of_exact_tonnages
+from railrisk.renewal._pooled import PooledModel
 from railrisk.renewal._power_law import RAILS_PER_MILE, require_defects
 from railrisk.renewal._ranks import classical_fits
 from railrisk.renewal._segments import PLACE_COLUMNS, segments_today, with_annual_traffic
@@ -32,22 +42,23 @@ from railrisk.stats import Covariates
 from railrisk.tables import Source
 
 _METHODS = ("pooled", "bootstrap")
-_CHUNK = 128
-_LATE_START = 0.3
-_INTERVAL = (0.5, 0.05, 0.95)
+_SEGMENTS_PER_CHUNK = 128
+_LATE_START = 0.3  # the bootstrap warns if the median record misses this share of its rail's life
+_MEDIAN_AND_90 = (0.5, 0.05, 0.95)
+_PERCENTILES = [f"p{100 * level:.0f}" for level in QUANTILES]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Weibull:
-    """`forecasts` and `classical` have a row for each segment. `parameters` describes the pool,
-    and is None for the bootstrap."""
+    """`forecasts` and `classical` have a row for each segment. `parameters` has the pooled
+    model's population parameters, and is None for the bootstrap."""
 
     forecasts: pd.DataFrame
     classical: pd.DataFrame = field(repr=False)
     parameters: pd.DataFrame | None
     threshold: float
     _today: pd.DataFrame = field(repr=False)
-    _source: Pool | SimilarFits = field(repr=False)
+    _model: PooledModel | BootstrapModel = field(repr=False)
 
     def bundle(self, segments: str | Sequence[str]) -> Bundle:
         """1,000 curves of one segment, or of a group aligned at today's MGT."""
@@ -56,40 +67,26 @@ class Weibull:
         if not len(rows) or rows.min() < 0:
             missing = names[int(rows.argmin())] if names else ""
             hint = suggestion(missing, self.forecasts["segment"][:5000])
-            raise InputError(
-                f"{self._today.attrs['source']}: there is no segment '{missing}'. {hint}"
-            )
+            source = self._today.attrs["source"]
+            raise InputError(f"{source}: there is no segment '{missing}'. {hint}")
         return self._bundle(np.sort(rows))
 
     def groups(self, column: str) -> pd.DataFrame:
         """A row for each value of a column: its defects next year, and the MGT from today until
-        a tenth, half and nine tenths of its bundle reach the threshold."""
+        10%, 50% and 90% of its bundle's curves reach the threshold."""
         table = as_table(self._today)
         labels, rows = table.text(table.find(column)), []
+        summed = self.forecasts[["length_mi", "next_year_defects"]].to_numpy()
         for label, members in sorted(labels.groupby(labels).indices.items()):
             bundle = self._bundle(members)
             left = np.sort(np.maximum(bundle.mgt_at_rate(self.threshold) - bundle.today_mgt, 0))
-            totals = (
-                self.forecasts[["length_mi", "next_year_defects"]].to_numpy()[members].sum(axis=0)
-            )
-            rows.append(
-                (label, len(members), *totals, *left[(np.array(LEVELS) * len(left)).astype(int)])
-            )
-        heads = ["group", "segments", "length_mi", "next_year_defects"]
-        return pd.DataFrame(rows, columns=[*heads, *(f"mgt_left_p{100 * p:.0f}" for p in LEVELS)])
+            quantiles = left[(np.array(QUANTILES) * len(left)).astype(int)]
+            rows.append((label, len(members), *summed[members].sum(axis=0), *quantiles))
+        columns = ["group", "segments", "length_mi", "next_year_defects"]
+        return pd.DataFrame(rows, columns=[*columns, *(f"mgt_left_{p}" for p in _PERCENTILES)])
 
     def _bundle(self, rows: np.ndarray) -> Bundle:
-        members = self._today.iloc[rows]
-        row, level = draws_of(members)
-        used, inverse = np.unique(row, return_inverse=True)
-        curves = self._source.curves(rows[used])
-        draws = curves.shape.shape[1]
-        weight = np.full(curves.shape.shape, 1 / draws) if curves.weight is None else curves.weight
-        # Each row of weights adds up to 1, so one running sum serves them all.
-        chosen = np.minimum(np.searchsorted(weight.cumsum(), inverse + level), weight.size - 1)
-        return bundle_of(
-            members, row, curves.shape.ravel()[chosen], curves.log_scale.ravel()[chosen]
-        )
+        return bundle_of(self._today.iloc[rows], lambda used: self._model.curves(rows[used]))
 
 
 def weibull(
@@ -111,52 +108,49 @@ def weibull(
 
     "bootstrap" is the method of Cronin and Zarembski (2020), with the settings `bootstrap`.
     "pooled" fits the interval counts of all segments together, with `covariates` on their rate,
-    and updates each by its own. `annual_mgt` stands in where the table has none. With
-    `exact_tonnage`, each row's defects came at its `mgt_to`. The costs and `horizon_mgt` are those
-    of the repair-or-wait decision for one rail. The default costs are the paper's example, and
-    results that use one are marked in `example_costs`.
+    and gives each segment a posterior from its counts. `annual_mgt` stands in where the table has
+    none. With `exact_tonnage`, each row's defects came at its `mgt_to`. The costs and `horizon_mgt`
+    are those of the repair-or-wait decision for one rail. The default costs are the paper's
+    example, and results that use one are marked in `example_costs`.
     """
     require_choice("method", method, _METHODS)
     if not (0 < threshold < np.inf and 0 < horizon_mgt < np.inf):
         raise InputError("The threshold and horizon_mgt must be numbers above 0.")
     require_costs(failure_cost, repair_cost)
-    if (bootstrap if method == "pooled" else covariates) is not None:
-        warn(f"The {method} method does not use the settings of the other, which were given.")
-    ordered, segment = by_tonnage(read_intervals(intervals, exact_tonnage=exact_tonnage))
-    require_defects(ordered)
-    today = with_annual_traffic(segments_today(ordered, segment), ordered, segment, annual_mgt)
-    classical, settings = classical_fits(ordered, segment), bootstrap or Bootstrap()
-    source: Pool | SimilarFits
+    if method == "pooled" and bootstrap is not None:
+        warn("The bootstrap's settings are ignored. Give --method bootstrap to use them.")
+    if method == "bootstrap" and covariates is not None:
+        warn("The bootstrap ignores --covariates. Give --method pooled to use them.")
+    rows, segment = by_tonnage(read_intervals(intervals, exact_tonnage=exact_tonnage))
+    require_defects(rows)
+    today = with_annual_traffic(segments_today(rows, segment), rows, segment, annual_mgt)
+    classical, settings = classical_fits(rows, segment), bootstrap or Bootstrap()
+    model: PooledModel | BootstrapModel
     if method == "pooled":
-        warn_of_cuts(ordered, segment)  # the bootstrap's ranks lie at the rows' ends either way
-        source = Pool.of(ordered, segment, today, covariates, seed)
+        warn_of_exact_tonnages(rows, segment)  # ranks lie at the rows' ends, exact or not
+        model = PooledModel.of(rows, segment, today, covariates, seed)
     else:
-        source = SimilarFits.of(today, classical, settings, seed)
-        unseen = np.median(
-            ordered["mgt_from"].groupby(segment).first().to_numpy() / today["today_mgt"]
-        )
-        if unseen > _LATE_START:
+        model = BootstrapModel.of(today, classical, settings, seed)
+        first_mgt = rows["mgt_from"].groupby(segment).first().to_numpy()
+        if (unrecorded := np.median(first_mgt / today["today_mgt"])) > _LATE_START:
             warn(
-                f"The usual record misses the first {unseen:.0%} of its rail's life. Ranks take "
-                "that as free of defects, so the bootstrap's shapes are too steep. Prefer --method "
-                "pooled."
+                f"The median segment's record misses the first {unrecorded:.0%} of its rail's "
+                "life. The bootstrap takes that time as free of defects, so its shapes are too "
+                "steep. Prefer --method pooled."
             )
-    work = partial(
-        _summary,
-        source=source,
-        today=today[["today_mgt", "annual_mgt", "length_mi", "rails"]].to_numpy(),
-        threshold=threshold,
-        horizon_mgt=horizon_mgt,
-    )
-    chunks = np.split(np.arange(len(today)), np.arange(_CHUNK, len(today), _CHUNK))
-    parts = map_threads(work, chunks, jobs=jobs)
-    table = pd.DataFrame(
-        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    )
-    table["wait_cost"] = failure_cost * table.pop("chance")
+    traits = today[["today_mgt", "annual_mgt", "length_mi", "rails"]].to_numpy()
+
+    def forecast(chunk: np.ndarray) -> dict[str, np.ndarray]:
+        return _forecast_columns(model.curves(chunk), traits[chunk], threshold, horizon_mgt)
+
+    positions = np.arange(len(today))
+    chunks = np.split(positions, positions[_SEGMENTS_PER_CHUNK::_SEGMENTS_PER_CHUNK])
+    parts = map_threads(forecast, chunks, jobs=jobs)
+    table = pd.DataFrame({key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
+    table["wait_cost"] = failure_cost * table.pop("p_defect")
     table["action"] = np.where(table["wait_cost"] > repair_cost, "repair", "wait")
-    if isinstance(source, SimilarFits):
-        table = table.assign(similar=source.similar, widening=source.widening)
+    if isinstance(model, BootstrapModel):
+        table = table.assign(similar=model.similar, widening=model.widening)
     table["flag"] = _flags(table, today)
     kept = ["today_mgt", "annual_mgt", "length_mi", "rails", "defects", *PLACE_COLUMNS]
     table = table.join(today[[name for name in kept if name in today]].reset_index(drop=True))
@@ -166,80 +160,70 @@ def weibull(
         used = " and ".join(f"{name.replace('_', ' ')} of {c:,.0f}" for name, c in unset.items())
         warn(
             f"The repair-or-wait decision uses a {used}, which you did not give. So the columns "
-            "action and wait_cost are the paper's worked example for one 39-foot rail, and not a "
-            "recommendation for the segment; 'railrisk plan' gives that. To use your own costs, "
-            "give --failure-cost and --repair-cost."
+            "action and wait_cost are only an example for one 39-foot rail. Give --failure-cost "
+            "and --repair-cost, or use 'railrisk plan' for advice on whole segments."
         )
     classical["within_limits"] = settings.admits(classical).astype(int)
     for frame in (table, classical):
         frame.insert(0, "segment", today["segment"].to_numpy())
-    parameters = source.parameters() if isinstance(source, Pool) else None
+    parameters = model.parameters() if isinstance(model, PooledModel) else None
     return Weibull(
         forecasts=table,
         classical=classical,
         parameters=parameters,
         threshold=threshold,
         _today=today,
-        _source=source,
+        _model=model,
     )
 
 
 def soonest(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:
-    """The segments nearest the threshold, and of those past it the worst, with rail in service
-    first."""
-    rank = forecasts.assign(
-        gone=forecasts.get("in_service", 1) == 0,
+    """The segments nearest the threshold. Rail in service comes first, and ties go to the highest
+    defect rate."""
+    keys = forecasts.assign(
+        removed=forecasts.get("in_service", 1) == 0,
         rate=-forecasts["next_year_defects"] / forecasts["length_mi"],
     )
-    return forecasts.loc[rank.sort_values(["gone", "threshold_years_p50", "rate"]).index[:count]]
+    return forecasts.loc[keys.sort_values(["removed", "threshold_years_p50", "rate"]).index[:count]]
 
 
-def _summary(
-    rows: np.ndarray,
-    source: Pool | SimilarFits,
-    today: np.ndarray,
-    threshold: float,
-    horizon_mgt: float,
+def _forecast_columns(
+    curves: Curves, traits: np.ndarray, threshold: float, horizon_mgt: float
 ) -> dict[str, np.ndarray]:
-    curves = source.curves(rows)
-    now, annual, miles, rails = today[rows].T[..., None]
-    before = curves.hazard(now)
-    defects = miles * rails * RAILS_PER_MILE * (curves.hazard(now + annual) - before)
-    shape, log_scale, next_year = (
-        curves.quantiles(v, _INTERVAL) for v in (curves.shape, curves.log_scale, defects)
-    )
+    """The forecasts of some segments, from their curves and their rows of `traits`."""
+    today_mgt, annual_mgt, miles, rails = traits.T[..., None]
+    hazard_today = curves.cumulative_hazard(today_mgt)
+    per_rail = curves.cumulative_hazard(today_mgt + annual_mgt) - hazard_today
+    defects = miles * rails * RAILS_PER_MILE * per_rail
+    shape = curves.quantiles(curves.shape, _MEDIAN_AND_90)
+    next_year = curves.quantiles(defects, _MEDIAN_AND_90)
     with np.errstate(all="ignore"):
-        rate = threshold / (rails * RAILS_PER_MILE * annual)
-        reached, scale = curves.quantiles(curves.mgt_at_rate(rate, now), LEVELS), np.exp(log_scale)
-        years = np.where(reached > now.T, (reached - now.T) / annual.T, 0)
-    earlier, later = (
-        curves.quantiles(v, LEVELS) for v in (before, curves.hazard(now + horizon_mgt))
-    )
-    percents = [f"p{100 * level:.0f}" for level in LEVELS]
-    return {
-        "shape": shape[0],
-        "scale_mgt": scale[0],
-        # The bootstrap's bundle has a long tail, and its authors read the median.
-        "next_year_defects": curves.mean(defects) if isinstance(source, Pool) else next_year[0],
-        **{f"threshold_mgt_{p}": mgt for p, mgt in zip(percents, reached, strict=True)},
-        **{f"threshold_years_{p}": left for p, left in zip(percents, years, strict=True)},
-        **{
-            f"{name}_{end}": values[row]
-            for name, values in (("shape", shape), ("scale", scale), ("next_year", next_year))
-            for row, end in ((1, "lower"), (2, "upper"))
-        },
-        "chance": np.array(WEIGHTS) @ -np.expm1(earlier - later),
-    }
+        scale = np.exp(curves.quantiles(curves.log_scale, _MEDIAN_AND_90))
+        rate = threshold / (rails * RAILS_PER_MILE * annual_mgt)
+        mgt = curves.quantiles(curves.mgt_at_rate(rate, today_mgt), QUANTILES)
+        years = np.where(mgt > today_mgt.T, (mgt - today_mgt.T) / annual_mgt.T, 0)
+    # The bootstrap, whose draws have no weights, has a long tail, and its authors read the median.
+    # The pooled method gives the posterior mean.
+    central = next_year[0] if curves.weight is None else (defects * curves.weight).sum(axis=1)
+    columns = {"shape": shape[0], "scale_mgt": scale[0], "next_year_defects": central}
+    for unit, values in (("mgt", mgt), ("years", years)):
+        columns |= {f"threshold_{unit}_{p}": values[n] for n, p in enumerate(_PERCENTILES)}
+    for name, values in (("shape", shape), ("scale", scale), ("next_year", next_year)):
+        columns |= {f"{name}_lower": values[1], f"{name}_upper": values[2]}
+    # A rail that is sound today has a defect within the horizon with probability 1 - exp(-ΔH).
+    before = curves.quantiles(hazard_today, QUANTILES)
+    after = curves.quantiles(curves.cumulative_hazard(today_mgt + horizon_mgt), QUANTILES)
+    return columns | {"p_defect": np.array(WEIGHTS) @ -np.expm1(before - after)}
 
 
 def _flags(table: pd.DataFrame, today: pd.DataFrame) -> np.ndarray:
+    """For each segment, the names of the cautions that apply, parted by spaces."""
+    threshold_mgt = table["threshold_mgt_p50"].to_numpy()
     raised = {
         "annual_mgt_assumed": today["annual_assumed"].to_numpy(),
         "not_rising": table["shape"].to_numpy() <= 1,
         "no_traffic": today["annual_mgt"].to_numpy() == 0,
-        "beyond_record": table["threshold_mgt_p50"]
-        .between(3 * today["today_mgt"].max(), np.inf, "neither")
-        .to_numpy(),
+        "beyond_record": (threshold_mgt > 3 * today["today_mgt"].max()) & (threshold_mgt < np.inf),
         "widened": np.asarray(table.get("widening", np.ones(len(table)))) > 1,
     }
     flags = np.full(len(table), "", object)

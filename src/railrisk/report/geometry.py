@@ -9,7 +9,7 @@ from railrisk.geometry import Fit
 from railrisk.report.page import GREY, Block, Picture, Section, drawing, listing
 
 _SPLITS = {"time": "Forward in time", "line": "By line"}
-_WORK_HEADS = {
+_WORK_HEADINGS = {
     "rank": "Rank",
     "route": "Line",
     "track": "Track",
@@ -25,17 +25,13 @@ _WORK_HEADS = {
 def fit_sections(found: Fit) -> list[Section]:
     model = found.model
     limits = pd.DataFrame({name: fit.red_limits for name, fit in model.types.items()}).sort_index()
+    limits = limits.rename_axis("Class").reset_index()
     fitted: list[Block] = [
-        f"The {model.method} method. Terms add to the logarithm of the days until red, so a "
-        "negative one brings it sooner. With 1/shape above 1, a tag is likeliest to turn soon "
-        "after it is found.",
-        listing(
-            "Amplitudes are in inches. Errors take each pair as independent.", model.coefficients
-        ),
-        listing(
-            "Red limits in inches, as the tags show them.",
-            limits.rename_axis("Class").reset_index(),
-        ),
+        f"A Weibull regression, by the {model.method} method. Terms add to the logarithm of the "
+        "days until red, so a negative one brings it sooner. With 1/shape above 1, a tag is "
+        "likeliest to turn soon after it is found.",
+        listing("Amplitudes are in inches. Errors assume independent pairs.", model.coefficients),
+        listing("Red limits in inches, estimated from the tags.", limits),
     ]
     steps = listing("Each row between the first and the last is what a step removed.", found.steps)
     return [
@@ -49,26 +45,20 @@ def _validation(found: Fit) -> list[Block]:
     if found.held_out.empty:
         return ["There are too few pairs to hold any out."]
     picture = Picture(
-        "Calibration on held-out pairs, in tenths by predicted chance. A true forecast lies on the "
-        "diagonal."
+        "Calibration on held-out pairs, in deciles of the predicted chance. A well-calibrated "
+        "model lies on the diagonal."
     )
     splits = list(found.held_out.groupby("split", sort=False))
     with drawing(picture, 4, [1] * len(splits)) as panels:
         for axes, (split, held) in zip(panels, splits, strict=True):
             axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
             for model in ("interval", "midpoint", "logistic"):
-                tenths = (
-                    held[[model, "turned_red"]]
-                    .groupby(np.ceil(10 * held[model].rank(pct=True)))
-                    .mean()
-                )
-                axes.plot(tenths[model], tenths["turned_red"], "o-", label=model)
+                decile = np.ceil(10 * held[model].rank(pct=True))
+                deciles = held[[model, "turned_red"]].groupby(decile).mean()
+                axes.plot(deciles[model], deciles["turned_red"], "o-", label=model)
             axes.plot(held["base rate"].mean(), held["turned_red"].mean(), "k*", label="base rate")
-            axes.set(
-                title=_SPLITS[str(split)],
-                xlabel="Predicted chance of red",
-                ylabel="Share that turned red",
-            )
+            axes.set(xlabel="Predicted chance of red", ylabel="Share that turned red")
+            axes.set_title(_SPLITS[str(split)])
         panels[0].legend()
     scores = found.scores.assign(split=found.scores["split"].map(_SPLITS))
     pooled = scores["defect_type"] == "all"
@@ -92,11 +82,11 @@ def work_section(listed: pd.DataFrame) -> Section:
         f"{yellow['p_red'].sum():,.0f} are expected to be red within their horizon. Each defect is "
         "listed by its latest tag, and is taken to be still open."
     )
-    with_reason = _WORK_HEADS | {"p_red_reason": "Why not"}
+    with_reason = _WORK_HEADINGS | {"p_red_reason": "Why not"}
     tables = [
-        ("Red, the newest first.", red[:15], _WORK_HEADS),
+        ("Red, the newest first.", red[:15], _WORK_HEADINGS),
         ("Yellow with no prediction, which does not mean safe.", unknown[:15], with_reason),
-        ("Yellow, the likeliest to turn first.", yellow[:25], _WORK_HEADS),
+        ("Yellow, the likeliest to turn first.", yellow[:25], _WORK_HEADINGS),
     ]
     shown = [listing(caption, rows, heads) for caption, rows, heads in tables if len(rows)]
     return Section("Work list", [text, *shown])

@@ -8,16 +8,17 @@ import pandas as pd
 from railrisk.renewal import Grinding
 from railrisk.report.page import COLOURS, GREY, Block, Picture, Section, drawing, listing, log_axis
 
-_MODEL_HEADS = {
+_MOST_DOTS = 3000
+_MODEL_HEADINGS = {
     "model": "Form",
     "mean_deviance": "Mean deviance",
     "p_d": "Effective parameters",
     "dic": "DIC",
-    "cv_deviance": "Left-out deviance",
+    "cv_deviance": "Cross-validated deviance",
     "cv_behind": "Behind the best",
-    "cv_behind_error": "Its error",
-    "least_ess": "Least ESS",
-    "most_r_hat": "Most R-hat",
+    "cv_behind_error": "Standard error",
+    "least_ess": "Lowest ESS",
+    "most_r_hat": "Highest R-hat",
 }
 
 
@@ -32,61 +33,45 @@ def grinding_sections(rows: pd.DataFrame, found: Grinding, cost_ratio: float) ->
             f"Each mm a year of grinding goes with {change:+.0f}% defects (90% from {low:+.0f} "
             f"to {high:+.0f}). {text}"
         )
-    picture = Picture(
-        "Left: defects per mile and MGT in each interval that had any, and over all intervals of "
-        "like age. A power law is a straight line. Right: the mixture's posterior for the number "
-        "of groups."
-    )
-    middle, exposure = (
-        (rows["mgt_from"] + rows["mgt_to"]) / 2,
-        rows["length_mi"] * (rows["mgt_to"] - rows["mgt_from"]),
-    )
-    seen = np.flatnonzero(rows["defects"] > 0)
-    seen = seen[:: len(seen) // 3000 + 1]
-    bands = pd.DataFrame(
-        {"mgt": middle * exposure, "defects": rows["defects"], "exposure": exposure}
-    )
-    bands = bands.groupby(np.ceil(10 * middle.rank(pct=True))).sum().query("defects > 0")
-    with drawing(picture, 3.6, (1.3, 1)) as (intensity, groups):
-        intensity.scatter(
-            middle.iloc[seen],
-            (rows["defects"] / exposure).iloc[seen],
-            6,
-            GREY,
-            alpha=0.5,
-            linewidths=0,
-        )
-        intensity.plot(
-            bands["mgt"] / bands["exposure"],
-            bands["defects"] / bands["exposure"],
-            "o-",
-            color=COLOURS[1],
-        )
-        intensity.set(xlabel="Cumulative MGT", ylabel="Defects per mile and MGT")
-        log_axis(intensity, "xy")
-        numbers = found.groups[found.groups["probability"].cumsum().shift(fill_value=0) < 0.995]
-        groups.bar(numbers["groups"] - 0.2, numbers["probability"], 0.4, label="All groups")
-        groups.bar(
-            numbers["groups"] + 0.2,
-            numbers["probability_main"],
-            0.4,
-            label="Those with 5% of sections",
-        )
-        groups.set(xlabel="Number of groups", ylabel="Probability")
-        groups.locator_params(axis="x", integer=True)
-        groups.legend()
     caption = (
-        "Lower is better. The left-out deviance predicts each section from the others, as for "
-        "new track; DIC does not."
+        "Lower deviances are better. Cross-validation predicts each section from the others, as "
+        "for new track; the deviance information criterion (DIC) does not."
     )
+    effects = listing("Posterior means, with 90% intervals.", found.coefficients)
+    models = listing(caption, found.models, _MODEL_HEADINGS)
     return [
-        Section(
-            "Effect of grinding",
-            [text, listing("Posterior means, with 90% intervals.", found.coefficients)],
-        ),
+        Section("Effect of grinding", [text, effects]),
         _replacement_section(found.replacement, cost_ratio),
-        Section("The four forms", [listing(caption, found.models, _MODEL_HEADS), picture]),
+        Section("The four forms", [models, _intensity_and_groups(rows, found.groups)]),
     ]
+
+
+def _intensity_and_groups(rows: pd.DataFrame, groups: pd.DataFrame) -> Picture:
+    """After Figures 1 and 2b of Merrick, Soyer and Mazzuchi (2005)."""
+    picture = Picture(
+        "Left: defects per mile and MGT in each interval that had any (dots), and in all intervals "
+        "of similar age (line). A power law is a straight line. Right: the mixture's posterior for "
+        "the number of groups."
+    )
+    mgt, defects = (rows["mgt_from"] + rows["mgt_to"]) / 2, rows["defects"]
+    exposure = rows["length_mi"] * (rows["mgt_to"] - rows["mgt_from"])
+    dots = np.flatnonzero(defects > 0)
+    dots = dots[:: len(dots) // _MOST_DOTS + 1]
+    sums = pd.DataFrame({"mgt": mgt * exposure, "defects": defects, "exposure": exposure})
+    sums = sums.groupby(np.ceil(10 * mgt.rank(pct=True))).sum().query("defects > 0")
+    deciles = sums.div(sums["exposure"], axis=0)
+    likely = groups[groups["probability"].cumsum().shift(fill_value=0) < 0.995]
+    with drawing(picture, 3.6, (1.3, 1)) as (left, right):
+        left.scatter(mgt.iloc[dots], (defects / exposure).iloc[dots], 6, GREY, alpha=0.5, lw=0)
+        left.plot(deciles["mgt"], deciles["defects"], "o-", color=COLOURS[1])
+        left.set(xlabel="Cumulative MGT", ylabel="Defects per mile and MGT")
+        log_axis(left, "xy")
+        right.bar(likely["groups"] - 0.2, likely["probability"], 0.4)
+        right.bar(likely["groups"] + 0.2, likely["probability_main"], 0.4)
+        right.set(xlabel="Number of groups", ylabel="Probability")
+        right.locator_params(axis="x", integer=True)
+        right.legend(["All groups", "Those with 5% of sections"])
+    return picture
 
 
 def _replacement_section(table: pd.DataFrame, cost_ratio: float) -> Section:
@@ -97,24 +82,15 @@ def _replacement_section(table: pd.DataFrame, cost_ratio: float) -> Section:
     ]
     finite = table[np.isfinite(table["interval_mgt"])].dropna(subset="grinding_mm_yr")
     if len(finite):
-        picture = Picture(
-            "The best interval and its cost against the depth ground, with 90% bands."
-        )
+        picture = Picture("The best interval and its cost by grinding depth, with 90% bands.")
         depth = finite["grinding_mm_yr"]
+        labels = {"interval_mgt": "Replace after, MGT", "cost_per_mgt": "Cost per mile and MGT"}
         with drawing(picture, 3.2, (1, 1)) as panels:
-            for axes, name, best, label in zip(
-                panels,
-                ("interval", "cost"),
-                ("interval_mgt", "cost_per_mgt"),
-                ("Replace after, MGT", "Cost per mile and MGT"),
-                strict=True,
-            ):
-                upper = np.minimum(finite[f"{name}_upper"], 3 * finite[best].max())
+            for axes, name, column in zip(panels, ("interval", "cost"), labels, strict=True):
+                upper = np.minimum(finite[f"{name}_upper"], 3 * finite[column].max())
                 axes.fill_between(depth, finite[f"{name}_lower"], upper, alpha=0.2, linewidth=0)
-                axes.plot(depth, finite[best], "o-")
-                axes.set(xlabel="Grinding, mm a year", ylabel=label)
+                axes.plot(depth, finite[column], "o-")
+                axes.set(xlabel="Grinding, mm a year", ylabel=labels[column])
         blocks.append(picture)
-    return Section(
-        "Replacement",
-        [*blocks, listing("p_finite is the chance that the shape is above 1.", table)],
-    )
+    caption = "p_finite is the chance that defects rise with age, as a finite optimum needs."
+    return Section("Replacement", [*blocks, listing(caption, table)])

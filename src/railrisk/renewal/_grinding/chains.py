@@ -1,4 +1,8 @@
-"""Several tuned chains for one form, run until they agree."""
+"""Several Markov chains for one form: dispersed starts, a tuned proposal, and a stopping rule.
+
+The warm-up is adaptive Metropolis. The chains then run until the effective sample size (ESS) and
+R-hat are good, or until a fixed amount of work is spent. `sampler` defines θ.
+"""
 
 from __future__ import annotations
 
@@ -9,131 +13,130 @@ import numpy as np
 
 from railrisk.common.parallel import map_tasks
 from railrisk.common.seeds import random_stream
-from railrisk.renewal._grinding.sampler import Data, Prior, run
+from railrisk.renewal._grinding.sampler import Data, Prior, State, run
 from railrisk.renewal._grinding.sections import Sections
-from railrisk.renewal._power_law import series_at
+from railrisk.renewal._power_law import chebyshev_basis
 
 GOOD_ESS, GOOD_R_HAT = 1000, 1.01
 _DRAWS = 1000
-_WARM_UP = (60, 60, 100, 150, 250, 400)  # sweeps between tunings of the proposal
-_FOCUSING = 30
-_MOST_WORK = 1e8  # pieces × sweeps, for one chain
+_WARM_UP_SWEEPS = (60, 60, 100, 150, 250, 400)  # between tunings of the proposal
+_ANNEALING_STAGES, _TARGET_ACCEPTANCE = 30, 0.3
+_MOST_WORK = 1e8  # records × sweeps, for one chain
+_SWEEP_OVERHEAD = 900  # a sweep's fixed cost, in records
+
+Chain = tuple[State, np.random.Generator]
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Arrays run over chain and draw. See `sampler.run`."""
+    """What `sampler.run` returns. The first axis runs over the draws, one chain after another."""
 
-    place: np.ndarray
+    theta: np.ndarray  # (draw, parameter)
     concentration: np.ndarray
     log_likelihood: np.ndarray
-    log_levels: np.ndarray
-    left_out: np.ndarray
+    log_levels: np.ndarray  # (draw, section)
+    left_out: np.ndarray  # (draw, section)
+    chains: int
 
     @property
-    def reported(self) -> np.ndarray:
-        """The shape, and the slopes as the sampler sees them."""
-        return np.concatenate([np.exp(self.place[..., :1]), self.place[..., 1:-2]], axis=-1)
+    def shape(self) -> np.ndarray:
+        return np.exp(self.theta[:, 0])
+
+    @property
+    def beta(self) -> np.ndarray:
+        """The coefficients of the scaled covariates, as (draw, term)."""
+        return self.theta[:, 1:-2]
 
     def diagnostics(self) -> tuple[np.ndarray, np.ndarray]:
-        """Bulk effective sample size and rank-normalised split R-hat, of `reported`."""
+        """The bulk ESS and rank-normalised split R-hat, of the shape and of each coefficient."""
         from arviz_stats.base import array_stats  # slow to load
 
+        by_chain = np.array(np.split(np.column_stack([self.shape, self.beta]), self.chains))
         axes = {"chain_axis": 0, "draw_axis": 1}
-        return array_stats.ess(self.reported, **axes), array_stats.rhat(self.reported, **axes)
-
-    def flat(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(-1, *values.shape[2:])
-
-
-@dataclass
-class Chain:
-    place: np.ndarray
-    group: np.ndarray
-    concentration: float
-    steps: np.ndarray
-    rng: np.random.Generator
-
-    def advance(
-        self, data: Data, prior: Prior, form: str, draws: int, thinning: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        state = self.place, self.group, self.concentration, self.steps
-        found = run(data, prior, form == "mixture", *state, draws, thinning, self.rng)
-        self.concentration = found[0][-1, -2]
-        return found
+        return array_stats.ess(by_chain, **axes), array_stats.rhat(by_chain, **axes)
 
 
 def sample(sections: Sections, form: str, chains: int, seed: int, jobs: int | None) -> Draws:
-    data, (shape, log_level) = sections.data(form), sections.records.common_fit()
+    data, mixture = sections.data(form), form == "mixture"
+    shape, log_level = sections.records.common_fit()
     prior = sections.prior(form, log_level)
-    start = np.append(np.log(np.clip(shape, 0.2, 10)), prior.centre)
-    start[-1] = log_level if prior.spread[-1] else start[-1]
-    states = [
-        _scattered(data, prior, form, start, random_stream(seed, f"{form} chain {n}"))
-        for n in range(chains)
-    ]
-    most = max(_MOST_WORK / (len(data.defects) + 900) / _DRAWS / (1 if form == "mixture" else 4), 1)
-    thinning, fresh = int(min(most / 3, 8 if form == "mixture" else 2)) or 1, True
+    start = np.append(np.log(np.clip(shape, 0.2, 10)), prior.mean)
+    if prior.sd[-1]:  # the mean level is free
+        start[-1] = log_level
+    streams = [random_stream(seed, f"{form} chain {n}") for n in range(chains)]
+    states = [(_dispersed_start(data, prior, form, start, rng), rng) for rng in streams]
+    # The budget is the sum of the thinnings of all runs. The simpler forms get a quarter of it.
+    budget = _MOST_WORK / (len(data.defects) + _SWEEP_OVERHEAD) / _DRAWS
+    budget = max(budget / (1 if mixture else 4), 1)
+    thinning, warm_up = int(min(budget / 3, 8 if mixture else 2)) or 1, True
     while True:
-        work = partial(
-            _extended, sections=sections, prior=prior, form=form, thinning=thinning, fresh=fresh
-        )
-        states, parts = zip(
-            *map_tasks(work, states, jobs=jobs, label=f"Sampling the {form} form"), strict=True
-        )
-        chain, levels, left_out = map(np.array, zip(*parts, strict=True))
-        draws = Draws(chain[..., :-2], chain[..., -2], chain[..., -1], levels, left_out)
+        work = partial(_run_chain, sections, prior, form, thinning=thinning, warm_up=warm_up)
+        results = map_tasks(work, states, jobs=jobs, label=f"Sampling the {form} form")
+        states, outputs = zip(*results, strict=True)
+        trace, log_levels, left_out = map(np.concatenate, zip(*outputs, strict=True))
+        draws = Draws(trace[:, :-2], trace[:, -2], trace[:, -1], log_levels, left_out, chains)
         ess, r_hat = draws.diagnostics()
-        most -= thinning
-        if (ess.min() >= GOOD_ESS and r_hat.max() < GOOD_R_HAT) or most <= thinning:
+        budget -= thinning
+        if (ess.min() >= GOOD_ESS and r_hat.max() < GOOD_R_HAT) or budget <= thinning:
             return draws
         # A longer run replaces this one, which then counts as warm-up.
-        thinning, fresh = int(min(thinning * np.clip(2 * GOOD_ESS / ess.min(), 2, 8), most)), False
+        lengthening = np.clip(2 * GOOD_ESS / ess.min(), 2, 8)
+        thinning, warm_up = int(min(thinning * lengthening, budget)), False
 
 
-def _scattered(
+def _dispersed_start(
     data: Data, prior: Prior, form: str, start: np.ndarray, rng: np.random.Generator
-) -> Chain:
-    """A start well away from the others, so that R-hat can tell if the chains have not met."""
-    shapes = np.exp(start[0] + np.array([0, 1e-4]))
-    exposure = data.log_exposure @ series_at(shapes)
-    weights = np.exp(exposure[:, 0]) * data.defects.sum() / np.exp(exposure[:, 0]).sum()
-    slopes = np.column_stack([np.diff(exposure)[:, 0] / 1e-4, data.covariates])
-    slopes -= weights @ slopes / weights.sum()
-    free, sections = len(slopes.T), data.section[-1] + 1
-    information = np.diag(np.append(4.0, 1 / np.where(prior.spread > 0, prior.spread, np.inf) ** 2))
-    information[:free, :free] += (slopes.T * weights) @ slopes
-    information[free:, free:] += np.eye(2) * (sections / 4 if form == "hierarchical" else 1)
-    moving = np.flatnonzero(np.append(1, prior.spread))
-    steps = np.zeros((len(start), len(moving)))
-    steps[moving] = np.linalg.cholesky(np.linalg.inv(information[np.ix_(moving, moving)]))
-    place = start + 2 * steps @ rng.standard_normal(len(moving))
-    place[0] = np.clip(place[0], -2.5, 2.5)
+) -> State:
+    """A start that is drawn with twice the posterior's rough spread, so that R-hat can tell if the
+    chains have not met. That spread, from the Fisher information, is also the first proposal."""
+    step, sections = 1e-4, data.section[-1] + 1
+    log_exposure = data.log_exposure @ chebyshev_basis(np.exp(start[0] + np.array([0, step])))
+    exposure = np.exp(log_exposure[:, 0])
+    expected = exposure * data.defects.sum() / exposure.sum()
+    # The gradient of each record's log mean in ln k and β. Centring it profiles out the level.
+    grad = np.column_stack([np.diff(log_exposure)[:, 0] / step, data.covariates])
+    grad -= expected @ grad / expected.sum()
+    information = np.diag(np.append(4.0, 1 / np.where(prior.sd > 0, prior.sd, np.inf) ** 2))
+    information[:-2, :-2] += (grad.T * expected) @ grad
+    information[-2:, -2:] += np.eye(2) * (sections / 4 if form == "hierarchical" else 1)
+    free = np.flatnonzero(np.append(1, prior.sd))
+    cholesky = np.zeros((len(start), len(free)))
+    cholesky[free] = np.linalg.cholesky(np.linalg.inv(information[np.ix_(free, free)]))
+    theta = start + 2 * cholesky @ rng.standard_normal(len(free))
+    theta[0] = np.clip(theta[0], -2.5, 2.5)
     group = np.arange(sections) * (form == "hierarchical")
-    if form == "mixture":
-        rate = np.bincount(data.section, data.defects + 0.5) / np.bincount(
-            data.section, weights + 0.5
-        )
-        group = np.argsort(np.argsort(rate)) * min(rng.integers(2, 12), sections) // sections
-    return Chain(place, group, 1.0, steps * 2 / np.sqrt(len(moving)), rng)
+    if form == "mixture":  # from 2 to 11 equal groups, in order of observed over expected defects
+        observed = np.bincount(data.section, data.defects + 0.5)
+        rank = np.argsort(np.argsort(observed / np.bincount(data.section, expected + 0.5)))
+        group = rank * min(rng.integers(2, 12), sections) // sections
+    return State(theta, group, np.ones(1), cholesky * 2 / np.sqrt(len(free)))
 
 
-def _extended(
-    chain: Chain, sections: Sections, prior: Prior, form: str, thinning: int, fresh: bool
+def _run_chain(
+    sections: Sections, prior: Prior, form: str, chain: Chain, *, thinning: int, warm_up: bool
 ) -> tuple[Chain, tuple[np.ndarray, ...]]:
-    data, moving = sections.data(form), np.flatnonzero(chain.steps.any(axis=1))
-    if fresh and form == "mixture":
-        # Sharp groups make false peaks, where a covariate's effect moves its sections a whole
-        # group along. So the counts start blurred, and come into focus slowly.
-        for dispersion in np.geomspace(max(data.defects.sum() / sections.total, 1), 1, _FOCUSING):
-            blurred = sections.data(form, dispersion)
-            for _ in range(3):
-                chain.steps *= np.exp(2 * (chain.advance(blurred, prior, form, 1, 25)[3] - 0.3))
-    for sweeps in _WARM_UP * fresh:
-        visited = chain.advance(data, prior, form, sweeps, 1)[0][sweeps // 3 :, moving]
-        old = chain.steps[moving] @ chain.steps[moving].T
-        blend = np.atleast_2d(np.cov(visited.T)) * 4 / len(moving) + old * 20 / sweeps
-        chain.steps[moving] = np.linalg.cholesky(blend / (1 + 20 / sweeps))
-        for _ in range(3):  # about three moves in ten should be taken
-            chain.steps *= np.exp(3 * (chain.advance(data, prior, form, 15, 1)[3] - 0.3))
-    return chain, chain.advance(data, prior, form, _DRAWS, thinning)[:3]
+    """The chain as it ends, which may be in another process, and its draws."""
+    state, rng = chain
+    data, mixture, proposal = sections.data(form), form == "mixture", state.proposal
+    free = np.flatnonzero(proposal.any(axis=1))
+
+    def tune_step_size(data: Data, draws: int, thinning: int, gain: float) -> None:
+        for _ in range(3):
+            acceptance = run(data, prior, state, mixture, draws, thinning, rng)[3]
+            proposal[:] *= np.exp(gain * (acceptance - _TARGET_ACCEPTANCE))
+
+    if warm_up and mixture:
+        # Well-separated groups make false modes, where a coefficient shifts its sections by a whole
+        # group. So the likelihood is annealed: tempered at first, and slowly given its full weight.
+        mean_count = max(data.defects.sum() / sections.total, 1)
+        for dispersion in np.geomspace(mean_count, 1, _ANNEALING_STAGES):
+            tune_step_size(sections.data(form, dispersion), draws=1, thinning=25, gain=2)
+    for sweeps in _WARM_UP_SWEEPS if warm_up else ():
+        visited = run(data, prior, state, mixture, sweeps, 1, rng)[0][sweeps // 3 :, free]
+        # The proposal's covariance becomes 4/d times that of the draws, for d free parameters. The
+        # old one is kept with the weight of 20 sweeps.
+        old = proposal[free] @ proposal[free].T
+        blend = np.atleast_2d(np.cov(visited.T)) * 4 / len(free) + old * 20 / sweeps
+        proposal[free] = np.linalg.cholesky(blend / (1 + 20 / sweeps))
+        tune_step_size(data, draws=15, thinning=1, gain=3)
+    return chain, run(data, prior, state, mixture, _DRAWS, thinning, rng)[:3]

@@ -1,4 +1,15 @@
-"""What one form's draws say of any track: its defects, and when to replace it."""
+"""Forecasts and the optimal block replacement interval, from one form's posterior draws.
+
+The expected defects of a section are Equation 7 of Merrick, Soyer and Mazzuchi (2005), section 6,
+times its length. A block that is replaced every T MGT costs, per mile and MGT,
+
+    cost(T) = (c + Λ (T/t₀)^k) / T,
+
+in units of one repair. Here c is the cost ratio, and Λ is the mean of λ exp(x·β) over the block's
+miles. The best interval minimises the posterior mean of this cost, which is their Equation 10 with
+the sections weighted by length. For a single draw the minimum is at T = t₀ (c / (Λ (k - 1)))^(1/k),
+and there is none unless k > 1.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +27,11 @@ from railrisk.renewal._grinding.chains import Draws
 from railrisk.renewal._grinding.sections import DEPTH, Sections
 from railrisk.stats import term_values, uses
 
-_DEPTHS, _CHUNK = 9, 500
-_LONGEST_MGT = 1e6
+_DEPTH_STEPS, _ROWS_PER_CHUNK = 9, 500
+_LONGEST_INTERVAL_MGT = 1e6
+_INTERVAL_90 = [0.05, 0.95]
+# How far a covariate may lie outside its fitted range, as a multiple of that range.
+_WARN_OUTSIDE, _REFUSE_OUTSIDE = 0.1, 3
 
 
 @dataclass(frozen=True)
@@ -25,121 +39,89 @@ class Posterior:
     sections: Sections
     form: str
     draws: Draws
-    names: pd.Index
+    names: pd.Index  # of the fitted sections
     seed: int
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The posterior predictive mean and 90% interval of each row's defects."""
         self._warn_of_extrapolation(rows)
-        known, values = self.names.get_indexer(rows["segment"]), self._scaled(rows)
-        place, unit = self.draws.flat(self.draws.place), self.sections.records.unit_mgt
-        shape, (new, new_mean) = np.exp(place[:, :1]), self._new_levels()
-        found = np.empty((3, len(rows)))
-        for first in range(0, len(rows), _CHUNK):
-            part = slice(first, first + _CHUNK)
-            low, high, miles = rows[["mgt_from", "mgt_to", "length_mi"]].to_numpy()[part].T
-            exposure = (
-                miles
-                * ((high / unit) ** shape - (low / unit) ** shape)
-                * np.exp(place[:, 1:-2] @ values[part].T)
-            )
-            own = np.exp(self.draws.flat(self.draws.log_levels)[:, known[part]].astype(float))
-            found[0, part] = (exposure * np.where(known[part] < 0, new_mean, own)).mean(axis=0)
-            found[1:, part] = _count_interval(exposure * np.where(known[part] < 0, new, own))
-        return (
-            rows[["segment", "mgt_from", "mgt_to"]]
-            .reset_index(drop=True)
-            .assign(
-                expected_defects=found[0],
-                lower=found[1].astype(int),
-                upper=found[2].astype(int),
-                known=(known >= 0).astype(int),
-            )
-        )
+        section, covariates = self.names.get_indexer(rows["segment"]), self._scaled(rows)
+        shape, reference_mgt = self.draws.shape[:, None], self.sections.records.reference_mgt
+        new_level, new_mean_level = self._new_levels()
+        mean, bounds = np.empty(len(rows)), np.empty((2, len(rows)), int)
+        for first in range(0, len(rows), _ROWS_PER_CHUNK):  # arrays within are (draw, row)
+            chunk = slice(first, first + _ROWS_PER_CHUNK)
+            start, end, miles = rows[["mgt_from", "mgt_to", "length_mi"]].to_numpy()[chunk].T
+            exposure = miles * ((end / reference_mgt) ** shape - (start / reference_mgt) ** shape)
+            exposure = exposure * np.exp(self.draws.beta @ covariates[chunk].T)
+            level = np.exp(self.draws.log_levels[:, section[chunk]].astype(float))
+            is_new = section[chunk] < 0
+            mean[chunk] = (exposure * np.where(is_new, new_mean_level, level)).mean(axis=0)
+            bounds[:, chunk] = _count_interval(exposure * np.where(is_new, new_level, level))
+        table = rows[["segment", "mgt_from", "mgt_to"]].reset_index(drop=True)
+        known = (section >= 0).astype(int)
+        return table.assign(expected_defects=mean, lower=bounds[0], upper=bounds[1], known=known)
 
     def replacement(
-        self, block: pd.DataFrame, depths: np.ndarray, cost_ratio: float
+        self, block: pd.DataFrame, rows: pd.DataFrame, cost_ratio: float
     ) -> pd.DataFrame:
-        """Equation 10, for each mile of a block of known sections. Costs are in repairs."""
-        place, unit = self.draws.flat(self.draws.place), self.sections.records.unit_mgt
-        levels = np.exp(
-            self.draws.flat(self.draws.log_levels)[:, self.names.get_indexer(block["segment"])]
-        )
-        shape, share = (
-            np.exp(place[:, 0]),
-            (block["length_mi"] / block["length_mi"].sum()).to_numpy(),
-        )
-        rising, rows = shape > 1, []
+        """The best interval for a block of fitted sections, at even steps over the grinding depths
+        in `rows`. If the form has no such covariate, the one depth is NaN: the track as it is."""
+        depths = np.array([np.nan])
+        if self.form != "plain" and uses(self.sections.terms, DEPTH):
+            depths = np.linspace(rows[DEPTH].min(), rows[DEPTH].max(), _DEPTH_STEPS)
+        levels = np.exp(self.draws.log_levels[:, self.names.get_indexer(block["segment"])])
+        share = (block["length_mi"] / block["length_mi"].sum()).to_numpy()
+        beta, optima = self.draws.beta.astype(np.float32), []
         for depth in depths:
-            values = self._scaled(block if np.isnan(depth) else block.assign(**{DEPTH: depth}))
-            level = (
-                levels * np.exp(place[:, 1:-2].astype(np.float32) @ values.T.astype(np.float32))
-            ) @ share
+            covariates = self._scaled(block if np.isnan(depth) else block.assign(**{DEPTH: depth}))
+            block_level = (levels * np.exp(beta @ covariates.T.astype(np.float32))) @ share
+            optima.append({DEPTH: depth, **self._best_interval(block_level, cost_ratio)})
+        return pd.DataFrame(optima)
 
-            def cost(log_mgt: float, level: np.ndarray = level) -> np.ndarray:
-                return np.asarray(
-                    (cost_ratio + level * np.exp(shape * (log_mgt - np.log(unit))))
-                    / np.exp(log_mgt)
-                )
+    def _best_interval(self, level: np.ndarray, cost_ratio: float) -> dict[str, float]:
+        """A row of the replacement table. `level` is Λ for each draw."""
+        shape, reference_mgt = self.draws.shape, self.sections.records.reference_mgt
 
-            with np.errstate(all="ignore"):
-                each = np.where(
-                    rising, unit * (cost_ratio / (level * (shape - 1))) ** (1 / shape), np.inf
-                )
-            best = minimize_scalar(
-                lambda x: np.log(cost(x).mean()),
-                bounds=(-7, np.log(_LONGEST_MGT)),
-                options={"xatol": 1e-7},
-            )
-            finite = rising.mean() > 0.5 and best.x < np.log(0.99 * _LONGEST_MGT)
-            optimum = [np.exp(best.x), np.exp(best.fun)] if finite else [np.inf, np.nan]
-            costs = np.quantile(cost(best.x), [0.05, 0.95]) if finite else [np.nan] * 2
-            rows.append(
-                [
-                    depth,
-                    *optimum,
-                    *np.quantile(each, [0.05, 0.95], method="nearest"),
-                    *costs,
-                    rising.mean(),
-                ]
-            )
-        heads = [
-            "interval_mgt",
-            "cost_per_mgt",
-            "interval_lower",
-            "interval_upper",
-            "cost_lower",
-            "cost_upper",
-        ]
-        return pd.DataFrame(rows, columns=[DEPTH, *heads, "p_finite"])
+        def cost(log_mgt: float) -> np.ndarray:
+            repairs = level * np.exp(shape * (log_mgt - np.log(reference_mgt)))
+            return np.asarray((cost_ratio + repairs) / np.exp(log_mgt))
 
-    def depths(self, ordered: pd.DataFrame) -> np.ndarray:
-        """Even steps over the depths in the table; or just NaN, for the track as it is."""
-        if self.form == "plain" or not uses(self.sections.terms, DEPTH):
-            return np.array([np.nan])
-        return np.linspace(ordered[DEPTH].min(), ordered[DEPTH].max(), _DEPTHS)
+        with np.errstate(all="ignore"):
+            optima = reference_mgt * (cost_ratio / (level * (shape - 1))) ** (1 / shape)
+        optima, p_rising = np.where(shape > 1, optima, np.inf), (shape > 1).mean()
+        bounds, options = (-7, np.log(_LONGEST_INTERVAL_MGT)), {"xatol": 1e-7}
+        best = minimize_scalar(lambda x: np.log(cost(x).mean()), bounds=bounds, options=options)
+        finite = p_rising > 0.5 and best.x < np.log(0.99 * _LONGEST_INTERVAL_MGT)
+        intervals = np.quantile(optima, _INTERVAL_90, method="nearest")
+        costs = np.quantile(cost(best.x), _INTERVAL_90) if finite else np.full(2, np.nan)
+        return {
+            "interval_mgt": np.exp(best.x) if finite else np.inf,
+            "cost_per_mgt": np.exp(best.fun) if finite else np.nan,
+            "interval_lower": intervals[0],
+            "interval_upper": intervals[1],
+            "cost_lower": costs[0],
+            "cost_upper": costs[1],
+            "p_finite": p_rising,
+        }
 
     def _warn_of_extrapolation(self, rows: pd.DataFrame) -> None:
-        fitted, table = self.sections.scaled(self.sections.values, self.form), as_table(rows)
-        for term, seen, given in zip(
-            self.sections.terms, fitted.T, self._scaled(rows).T, strict=False
-        ):
-            beyond = np.maximum(given - seen.max(), seen.min() - given) / np.ptp(seen)
-            table.require(
-                beyond < 3, "segment", f"has a value of '{term}' far from any that was fitted"
-            )
-            if (beyond > 0.1).any():
+        sections, table = self.sections, as_table(rows)
+        fitted, given = sections.scaled(sections.values, self.form), self._scaled(rows)
+        outside = np.maximum(given - fitted.max(0), fitted.min(0) - given) / np.ptp(fitted, axis=0)
+        for term, distance in zip(sections.terms, outside.T, strict=False):
+            cause = f"has a value of '{term}' far from any that was fitted"
+            table.require(distance < _REFUSE_OUTSIDE, "segment", cause)
+            if (distance > _WARN_OUTSIDE).any():
                 warn(
-                    f"{table.source}, row {rows.index[beyond.argmax()]}: '{term}' is outside the "
-                    "range that was fitted."
+                    f"{table.source}, row {rows.index[distance.argmax()]}: '{term}' is outside the "
+                    "range that was fitted, so its forecast is an extrapolation. Check the value."
                 )
-        if (
-            self.sections.published
-            and self.form == "mixture"
-            and not rows["segment"].isin(self.names).all()
-        ):
+        any_new = not rows["segment"].isin(self.names).all()
+        if sections.published and self.form == "mixture" and any_new:
             warn(
-                "The published prior gives a new section an absurd expected count. Use --priors "
-                "scaled."
+                "The published prior on levels gives a section that was not fitted an absurd "
+                "expected count. Use --priors scaled."
             )
 
     def _scaled(self, rows: pd.DataFrame) -> np.ndarray:
@@ -148,26 +130,27 @@ class Posterior:
         return self.sections.scaled(term_values(rows, self.sections.terms), self.form)
 
     def _new_levels(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each draw, a new section's level and its mean, as columns."""
+        """A draw of a new section's level, and its expectation, each as (draw, 1).
+
+        In the mixture it comes from the gamma with probability M / (M + sections), and is otherwise
+        that of a fitted section, as in the paper's section 6.
+        """
         draws, rng = self.draws, random_stream(self.seed, "new sections")
-        shape, mean = np.exp(draws.flat(draws.place)[:, -2:]).T
-        levels, concentration = (
-            np.exp(draws.flat(draws.log_levels)),
-            draws.flat(draws.concentration),
-        )
-        fresh = {
-            "mixture": concentration / (concentration + len(self.names)),
-            "hierarchical": 1,
-        }.get(self.form, 0)
-        copied = levels[np.arange(len(levels)), rng.integers(len(self.names), size=len(levels))]
-        drawn = np.where(rng.random(len(levels)) < fresh, rng.gamma(shape, mean / shape), copied)
-        return drawn[:, None], (fresh * mean + (1 - fresh) * levels.mean(axis=1))[:, None]
+        gamma_shape, gamma_mean = np.exp(draws.theta[:, -2:]).T
+        levels, count = np.exp(draws.log_levels), len(draws.theta)
+        in_mixture = draws.concentration / (draws.concentration + len(self.names))
+        p_new = {"mixture": in_mixture, "hierarchical": 1}.get(self.form, 0)
+        copied = levels[np.arange(count), rng.integers(len(self.names), size=count)]
+        is_new = rng.random(count) < p_new
+        drawn = np.where(is_new, rng.gamma(gamma_shape, gamma_mean / gamma_shape), copied)
+        return drawn[:, None], (p_new * gamma_mean + (1 - p_new) * levels.mean(axis=1))[:, None]
 
 
 def _count_interval(means: np.ndarray) -> np.ndarray:
-    """The 5% and 95% points of a Poisson count whose mean is one of each column's draws."""
+    """The 5% and 95% points of a Poisson mixture, by bisection. `means` is (draw, row), and 50 of
+    its quantiles stand in for the draws."""
     means = np.quantile(means, (np.arange(50) + 0.5) / 50, axis=0)
-    levels, top = np.array([[0.05], [0.95]]), np.ceil(means[-1] + 4 * np.sqrt(means[-1]) + 4)
+    levels, top = np.array(_INTERVAL_90)[:, None], np.ceil(means[-1] + 4 * np.sqrt(means[-1]) + 4)
     low, high = np.full((2, len(top)), -1.0), np.tile(top, (2, 1))
     for _ in range(int(np.log2(top.max())) + 2):
         middle = np.ceil((low + high) / 2)
