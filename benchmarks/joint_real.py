@@ -36,9 +36,9 @@ def forecast(past: pd.DataFrame, future: pd.DataFrame, **options) -> np.ndarray:
     return railrisk.predict(model, future.drop(columns=COUNTS))["expected_failures"].to_numpy()
 
 
-def spread_deviance(seen: np.ndarray, mean: np.ndarray) -> float:
-    """With the total matched, since the seasons of a part year are not the point."""
-    return 2 * xlogy(seen, seen / (mean * seen.sum() / mean.sum())).sum()
+def matched_deviance(observed: np.ndarray, mean: np.ndarray) -> float:
+    """Poisson deviance with the total matched, so that a part year's season is not scored."""
+    return 2 * xlogy(observed, observed / (mean * observed.sum() / mean.sum())).sum()
 
 
 def scores() -> None:
@@ -74,45 +74,46 @@ def settings() -> None:
             )
             for part, share in ((fitted, len(months) / 12), (~fitted, 1 - len(months) / 12))
         )
-        seen = future["service_failures"].to_numpy()
-        plain = spread_deviance(seen, forecast(past, future, model="negbin"))
+        observed = future["service_failures"].to_numpy()
+        plain = matched_deviance(observed, forecast(past, future, model="negbin"))
         total += plain
         for value in gains:
             joint = forecast(past, future, case={"race": {"persistence": value}})
-            gains[value] += plain - spread_deviance(seen, joint)
+            gains[value] += plain - matched_deviance(observed, joint)
     for value, gain in gains.items():
         row(value, f"{gain / total:.1%}")
 
 
-def history(past: pd.DataFrame, reaches: list[float]) -> pd.DataFrame:
-    """What a regression can use of one year: a mile's own finds, and its neighbours' counts."""
-    features = {"own_finds": np.log1p(past["detected_defects"].to_numpy())}
-    for reach, column in product(reaches, COUNTS):
+def history_features(past: pd.DataFrame, ranges_mi: list[float]) -> pd.DataFrame:
+    """A mile's detected defects, and its neighbours' counts weighted by exp(-distance / range)."""
+    features = {"own_detections": np.log1p(past["detected_defects"].to_numpy())}
+    for range_mi, column in product(ranges_mi, COUNTS):
         ratio = np.empty(len(past))
         for members in past.groupby("route").indices.values():
-            place = past["milepost"].to_numpy()[members]
-            weights = np.exp(-np.abs(place[:, None] - place) / reach) - np.eye(len(place))
-            usual = weights.sum(axis=1) * past[column].mean()
-            ratio[members] = (weights @ past[column].to_numpy()[members] + 1) / (usual + 1)
-        features[f"near_{column}_{reach:g}"] = np.log(ratio)
+            milepost = past["milepost"].to_numpy()[members]
+            distance_mi = np.abs(milepost[:, None] - milepost)
+            weights = np.exp(-distance_mi / range_mi) - np.eye(len(members))
+            expected = weights.sum(axis=1) * past[column].mean()
+            ratio[members] = (weights @ past[column].to_numpy()[members] + 1) / (expected + 1)
+        features[f"near_{column}_{range_mi:g}"] = np.log(ratio)
     return pd.DataFrame(features, index=past.index)
 
 
 def negbin_with_history(past: pd.DataFrame, future: pd.DataFrame) -> np.ndarray:
-    """The reach is chosen by likelihood. Own breaks enter through the gamma posterior."""
-    tried = [history(past, [reach]) for reach in (1, 3, 10, 30, 100)]
+    """The range is chosen by likelihood. Own breaks enter through the gamma posterior."""
+    tried = [history_features(past, [range_mi]) for range_mi in (1, 3, 10, 30, 100)]
     fits = [railrisk.fit(past.join(f), model="negbin", covariates=[*TERMS, *f]) for f in tried]
     best = int(np.argmax([fit.log_likelihood for fit in fits]))
     then, now = (
         railrisk.predict(fits[best], rows.join(tried[best]))["expected_failures"].to_numpy()
         for rows in (past, future)
     )
-    spread = fits[best].dispersion
-    return now * (1 + spread * past["service_failures"].to_numpy()) / (1 + spread * then)
+    alpha = fits[best].dispersion
+    return now * (1 + alpha * past["service_failures"].to_numpy()) / (1 + alpha * then)
 
 
 def boosted(past: pd.DataFrame, future: pd.DataFrame) -> np.ndarray:
-    features, plain = history(past, [1, 3, 10, 30, 100]), ["mgt", *TERMS[1:]]
+    features, plain = history_features(past, [1, 3, 10, 30, 100]), ["mgt", *TERMS[1:]]
     search = GridSearchCV(
         HistGradientBoostingRegressor(loss="poisson", learning_rate=0.04, min_samples_leaf=100),
         {"max_depth": [1, 2, 3], "max_iter": [50, 100, 200]},
@@ -140,14 +141,13 @@ def without_own_history(past: pd.DataFrame, future: pd.DataFrame) -> np.ndarray:
 def ablation() -> None:
     rows = class1.segments().sort_values("segment")
     past, future = (rows[rows["year"] == year].reset_index(drop=True) for year in (2011, 2012))
-    no_finds, no_place = past.drop(columns="detected_defects"), past.drop(columns="milepost")
     means = {
         "negbin": forecast(past, future, model="negbin"),
         "joint": forecast(past, future),
         "without physics": forecast(past, future, case=NO_PHYSICS),
-        "without detections": forecast(no_finds, future),
+        "without detections": forecast(past.drop(columns="detected_defects"), future),
         "without own history": without_own_history(past, future),
-        "without neighbours": forecast(no_place, future),
+        "without neighbours": forecast(past.drop(columns="milepost"), future),
         "negbin with the same history": negbin_with_history(past, future),
         "gradient boosting with the same history": boosted(past, future),
     }
@@ -165,12 +165,10 @@ def lines() -> None:
     rows = class1.segments()
     future = rows.query("year == 2012")
     risk = railrisk.regression.line_risk(railrisk.fit(rows.query("year == 2011")), future)
-    seen = risk["line"].map(future.groupby("route")["service_failures"].sum())
-    passed = seen > risk["allowed_failures"]
-    print(
-        f"{len(risk)} lines; {seen.between(risk['lower'], risk['upper']).mean():.0%} in their "
-        "intervals"
-    )
+    observed = risk["line"].map(future.groupby("route")["service_failures"].sum())
+    passed = observed > risk["allowed_failures"]
+    covered = observed.between(risk["lower"], risk["upper"])
+    print(f"{len(risk)} lines; {covered.mean():.0%} in their intervals")
     print(f"over the limit: {risk['p_exceed'].sum():.1f} expected, {passed.sum()} observed")
 
 

@@ -24,13 +24,15 @@ def trial(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     last = rows[rows["year"] == rows["year"].max()]
     model = railrisk.fit(rows.drop(last.index), covariates=list(TRUE_COEFFICIENTS)[1:])
     terms = model.coefficients.set_index("term")
-    reach = Z_90 * terms["std_error"]
-    terms = terms.assign(lower=terms["estimate"] - reach, upper=terms["estimate"] + reach)
-    found = pd.concat([terms, model.factors.set_index("factor")])[["estimate", "lower", "upper"]]
+    half_width = Z_90 * terms["std_error"]
+    terms = terms.assign(lower=terms["estimate"] - half_width, upper=terms["estimate"] + half_width)
+    estimates = pd.concat([terms, model.factors.set_index("factor")])[
+        ["estimate", "lower", "upper"]
+    ]
     truth = pd.Series(TRUE_COEFFICIENTS | TRUE_FACTORS, name="truth")
     lines = railrisk.regression.line_risk(model, last, limit=LIMIT)
-    lines["seen"] = lines["line"].map(last.groupby("route")["service_failures"].sum())
-    return truth.to_frame().join(found), lines
+    lines["observed"] = lines["line"].map(last.groupby("route")["service_failures"].sum())
+    return truth.to_frame().join(estimates), lines
 
 
 if __name__ == "__main__":
@@ -43,9 +45,7 @@ if __name__ == "__main__":
     printing.rows(means.reset_index(), ".3g")
     for name, names in (("coefficients", TRUE_COEFFICIENTS), ("factors", TRUE_FACTORS)):
         print(f"{name}: {parameters['covered'][list(names)].mean():.1%} covered")
-    print(
-        f"lines' next year: {lines['seen'].between(lines['lower'], lines['upper']).mean():.1%} "
-        "covered"
-    )
-    over = (lines["seen"] > lines["allowed_failures"]).sum()
+    covered = lines["observed"].between(lines["lower"], lines["upper"])
+    print(f"lines' next year: {covered.mean():.1%} covered")
+    over = (lines["observed"] > lines["allowed_failures"]).sum()
     print(f"lines over the limit: {lines['p_exceed'].sum():.0f} expected, {over} observed")

@@ -12,8 +12,8 @@ import railrisk
 from railrisk import InputError, RailriskWarning
 from railrisk.abc import simulate_race
 from railrisk.joint import _fitting, _markov_chain
-from railrisk.joint._effects import Lattice
-from railrisk.joint._factors import priors, values_at
+from railrisk.joint._parameters import Parameters, priors
+from railrisk.joint._random_effects import EffectGrid
 from railrisk.records import Case
 from railrisk.regression import line_risk, load_model
 from railrisk.synthetic._network import TRUE_COEFFICIENTS
@@ -45,7 +45,7 @@ def small(network):
 
 def test_the_recursions_equal_a_sum_over_every_path():
     rng = np.random.default_rng(0)
-    evidence, factor, weights = rng.random((4, 2, 3)), rng.random((4, 2, 3)), rng.random(4)
+    emission, factor, weights = rng.random((4, 2, 3)), rng.random((4, 2, 3)), rng.random(4)
     stays = np.vstack([[0, 0], rng.random((3, 2))])
     cracks, breaks = np.array([0.2, 0.5, 0.3]), np.array([0.6, 0.4])
     chances, sums, second = [], [], np.zeros((2, 3))
@@ -54,27 +54,27 @@ def test_the_recursions_equal_a_sum_over_every_path():
         for i, (j, k) in enumerate(path):
             chance *= stays[i, 0] * (k == path[i - 1][1]) + (1 - stays[i, 0]) * cracks[k]
             chance *= stays[i, 1] * (j == path[i - 1][0]) + (1 - stays[i, 1]) * breaks[j]
-            chance *= evidence[i, j, k]
+            chance *= emission[i, j, k]
         chances.append(chance)
         sums.append(sum(weights[i] * factor[i, j, k] for i, (j, k) in enumerate(path)))
         second[path[1]] += chance
-    log, by_evidence, _ = _markov_chain.smooth(evidence, stays, cracks, breaks)
+    log, grad_emission, _ = _markov_chain.forward_backward(emission, stays, (cracks, breaks))
     assert log == pytest.approx(np.log(sum(chances)))
-    assert (by_evidence * evidence)[1] == pytest.approx(second / sum(chances))
-    inside = evidence, evidence * factor, evidence * factor**2
-    variance = _markov_chain.variances(*inside, weights, stays, cracks, breaks)[-1]
+    assert (grad_emission * emission)[1] == pytest.approx(second / sum(chances))
+    moments = emission, emission * factor, emission * factor**2
+    variance = _markov_chain.posterior_sum_variances(moments, weights, stays, (cracks, breaks))[-1]
     assert variance == pytest.approx(np.cov(sums, aweights=chances, ddof=0))
 
 
 def test_a_lone_segments_posterior_is_the_poisson_lognormal_one():
-    plain = {"detection_clustering": 1e-7, "break_clustering": 1e-7}
-    lattice = Lattice.of(values_at(priors(Case().race), [], []) | plain, 41)
+    poisson = {"detection_clustering": 1e-7, "break_clustering": 1e-7}
+    unfitted = Parameters(0, np.empty(0), [], priors(Case().race)).factors(np.empty(0))
+    grid = EffectGrid.of(unfitted | poisson, 41)
     effect = stats.lognorm(0.7, scale=np.exp(-0.245))
     moments = [effect.expect(lambda x, n=n: x**n * stats.poisson.pmf(7, 2.3 * x)) for n in (0, 1)]
-    found = lattice.means(
-        np.array([[6, 2.0, 1, 0.3]]), np.array([np.inf]), lattice.crack_factor[None]
-    )
-    assert found[0, 0] == pytest.approx(moments[1] / moments[0], rel=1e-3)
+    totals, gaps_mi = np.array([[6, 2.0, 1, 0.3]]), np.array([np.inf])
+    means = grid.posterior_means(totals, gaps_mi, grid.crack_multiplier[None])
+    assert means[0, 0] == pytest.approx(moments[1] / moments[0], rel=1e-3)
 
 
 def by_month(rows, seed=0, **race):
@@ -89,12 +89,12 @@ def by_month(rows, seed=0, **race):
 
 def test_the_gradient_is_that_of_the_density(small, monkeypatch):
     def compare(posterior, start, _):
-        place = start + 0.2 * np.random.default_rng(0).standard_normal(len(start))
-        numeric = approx_fprime(place, lambda x: posterior(x)[0], 1e-6)
-        assert posterior(place)[1] == pytest.approx(numeric, rel=1e-3, abs=1e-2)
+        theta = start + 0.2 * np.random.default_rng(0).standard_normal(len(start))
+        numeric = approx_fprime(theta, lambda x: posterior(x)[0], 1e-6)
+        assert posterior(theta)[1] == pytest.approx(numeric, rel=1e-3, abs=1e-2)
         raise StopIteration(len(start))
 
-    monkeypatch.setattr(_fitting, "_confirmed_peak", compare)
+    monkeypatch.setattr(_fitting, "_find_mode", compare)
     with pytest.raises(StopIteration, match="17"):
         railrisk.fit(by_month(small), covariates="log(mgt),rail_age_yr", jobs=1)
 
@@ -194,13 +194,13 @@ def test_missing_columns_fall_back_to_stated_assumptions(small):
     assert stated.coefficients.estimate.to_numpy() == pytest.approx(
         fitted.coefficients.estimate.to_numpy()
     )
-    with pytest.warns(RailriskWarning, match="These rows have tests, but the fit had none"):
+    with pytest.warns(RailriskWarning, match="have the column 'tests', but the fit lacked it"):
         railrisk.predict(fitted, small)
 
 
 def test_blank_detections_are_unknown_and_not_zero(small):
     whole = railrisk.fit(small, covariates="")
-    with pytest.warns(RailriskWarning, match="900 rows have no detected_defects"):
+    with pytest.warns(RailriskWarning, match="'detected_defects' is blank in 900 of"):
         gaps = railrisk.fit(
             small.assign(detected_defects=small.detected_defects.where(small.year > 2013)),
             covariates="",
@@ -221,7 +221,7 @@ def test_blank_detections_are_unknown_and_not_zero(small):
         ("route", "another", "differs from its segment's other rows"),
     ],
 )
-def test_a_bad_cell_that_the_race_reads_is_named(network, column, cell, cause):
+def test_a_bad_cell_that_the_growth_model_reads_is_named(network, column, cell, cause):
     rows = network[:200].astype({column: object})
     rows.loc[7, column] = cell
     with pytest.raises(InputError, match=f"row 7, column '{column}': .*{cause}"):

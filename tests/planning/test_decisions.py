@@ -41,7 +41,7 @@ def model(rows):
 
 
 def test_what_ifs_match_the_simulator_run_the_other_way(model, rows):
-    found = railrisk.what_if(
+    result = railrisk.what_if(
         model, rows, tests_factor=2, tonnage_factor=1.3, grinding=1, neutral_change_c=5
     )
     busier = rows.assign(mgt=1.3 * rows.mgt, rate=1.3**0.5 * rows.rate)
@@ -51,7 +51,7 @@ def test_what_ifs_match_the_simulator_run_the_other_way(model, rows):
         breaks(rows.assign(rate=0.4 * np.sqrt(rows.mgt) / 2), 10),
         breaks(rows, 10, case={"service": {"neutral_temperature_c": 40}}),
     ]
-    now, changes = breaks(rows, 10)[0].sum(), found.changes[:4]
+    now, changes = breaks(rows, 10)[0].sum(), result.changes[:4]
     assert (changes.failures / changes.failures_now).tolist() == pytest.approx(
         [b.sum() / now for b, _ in truths], rel=0.08
     )
@@ -63,8 +63,8 @@ def test_what_ifs_match_the_simulator_run_the_other_way(model, rows):
     ]
     assert changes.change_pct.between(changes.lower_pct, changes.upper_pct).all()
     assert changes.association_pct[1] == pytest.approx(100 * (1.3**0.5 - 1), abs=1)
-    assert found.lines.groupby("change", sort=False).failures.sum().tolist() == pytest.approx(
-        found.changes.failures.tolist()
+    assert result.lines.groupby("change", sort=False).failures.sum().tolist() == pytest.approx(
+        result.changes.failures.tolist()
     )
 
 

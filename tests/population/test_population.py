@@ -16,7 +16,7 @@ CURVE = curve_of(Case(), 1)
 FACTORS = {"growth_factor": 0.6, "growth_scatter": 0.5, "hidden_share": 0.03}
 
 
-def race(mgt, tests, mean_c=10, curve=CURVE, **settings):
+def steady_state(mgt, tests, mean_c=10, curve=CURVE, **settings):
     arrays = np.broadcast_arrays(*np.atleast_1d(mgt, tests, mean_c, 35.0, 132.0))
     return SteadyState({"60E1": curve}, read_case({"race": settings}).race, Conditions(*arrays))
 
@@ -43,9 +43,9 @@ def test_with_sure_detection_a_crack_breaks_if_no_test_falls_in_its_life(tests):
     speeds = np.exp(0.3 * np.random.default_rng(0).standard_normal(200_000))
     lives = sum(CURVE.step_mgt[list(BELOW_NEUTRAL_C).index(25)]) / (130 * speeds)
     expected = 0.1 + 0.9 * np.maximum(1 - tests * lives, 0).mean()
-    assert race(130, tests, **sure).shares(PhysicalFactors(1, 0.3, 0.1))[0, 1] == pytest.approx(
-        expected, rel=0.02
-    )
+    assert steady_state(130, tests, **sure).shares(PhysicalFactors(1, 0.3, 0.1))[
+        0, 1
+    ] == pytest.approx(expected, rel=0.02)
 
 
 @pytest.mark.parametrize(("mgt", "tests", "mean_c"), [(17, 1.3, 11), (62, 4, 3.7), (19, 0.5, 14)])
@@ -54,11 +54,13 @@ def test_the_likelihood_and_the_simulator_match_cracks_stepped_by_the_day(mgt, t
     speeds = 0.6 * np.exp(0.5 * rng.standard_normal(30_000))
     sizes, months = raced_by_the_day(CURVE, mgt, tests, mean_c, speeds, 0.03, rng)
     stepped = np.bincount(months, minlength=13) / len(speeds)
-    exact = race(mgt, tests, mean_c)
+    exact = steady_state(mgt, tests, mean_c)
     shares = exact.shares(PhysicalFactors(**FACTORS), monthly=True)[0]
     assert shares[1:].sum() == pytest.approx(stepped[1:].sum(), rel=0.05)
     assert shares == pytest.approx(stepped, abs=0.007)
-    levels = exact.sizes_found(PhysicalFactors(**FACTORS), np.ones(1), np.array([10, 15, 25, 100]))
+    levels = exact.detected_size_cdf(
+        PhysicalFactors(**FACTORS), np.ones(1), np.array([10, 15, 25, 100])
+    )
     assert levels == pytest.approx(
         [(sizes[months == 0] <= s).mean() for s in (10, 15, 25, 100)], abs=0.015
     )
@@ -75,7 +77,9 @@ def test_the_likelihood_and_the_simulator_match_cracks_stepped_by_the_day(mgt, t
 
 @given(st.floats(3, 100), st.sampled_from([1, 2, 4]), st.floats(0.1, 2), st.floats(0.2, 1.5))
 def test_traffic_and_cold_add_breaks_and_tests_prevent_them(mgt, tests, growth, scatter):
-    cases = race([mgt, 1.5 * mgt, mgt, mgt], [tests, tests, tests, 2 * tests], [10, 10, 0, 10])
+    cases = steady_state(
+        [mgt, 1.5 * mgt, mgt, mgt], [tests, tests, tests, 2 * tests], [10, 10, 0, 10]
+    )
     usual, busier, colder, tested = cases.shares(PhysicalFactors(growth, scatter, 0.02))[:, 1]
     assert 0.02 - 1e-9 <= tested <= usual + 1e-6 <= min(busier, colder) + 2e-6 <= 1
 
@@ -96,9 +100,9 @@ def test_rejection_on_the_race_simulator_finds_the_likelihoods_posterior():
     rate = railrisk.infer(
         rows, case={"race": FACTORS}, sampler=Sampler(simulator="race", draws=500)
     ).iloc[0]
-    # Finds are counted in two of the three years, and breaks in all.
-    unwatched = race(32, 2).shares(PhysicalFactors(**FACTORS))[0, 0]
-    assert rate.exposure_mi_yr == pytest.approx(1.5 * (3 - unwatched), rel=1e-3)
+    # Detections are counted in two of the three years, and breaks in all.
+    uncounted = steady_state(32, 2).shares(PhysicalFactors(**FACTORS))[0, 0]
+    assert rate.exposure_mi_yr == pytest.approx(1.5 * (3 - uncounted), rel=1e-3)
     assert rate.rate_mean == pytest.approx(14 / rate.exposure_mi_yr, rel=0.04)
     with pytest.raises(InputError, match="infer alone"):
         railrisk.fit(rows, model="two-stage", sampler=Sampler(simulator="race"))

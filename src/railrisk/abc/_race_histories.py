@@ -1,85 +1,78 @@
-"""Segments' records as the race simulator needs them for rejection."""
+"""Each segment's record, ready for ABC rejection on the simulator of growth against inspection.
 
-from __future__ import annotations
+That is the simulator named "race", `population.CrackSimulator`. The summary statistic is the total
+of detected defects and breaks. Where only part of a year was tested or observed, the simulated
+counts are thinned binomially to match.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from railrisk import population
 from railrisk.cases import Case
 from railrisk.common.errors import InputError
 from railrisk.fatigue import rail_curves
-from railrisk.population import (
-    CrackSimulator,
-    PhysicalFactors,
-    SteadyState,
-    segment_years,
-    with_measured_seasons,
-)
 from railrisk.records import known_columns, optional_numbers, period_years
 
-MOST_SEGMENTS = 1000
-_MOST_CRACKS_A_YEAR = 500
+_MAX_SEGMENTS, _MAX_CRACKS_A_YEAR = 1000, 500
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RaceHistory:
-    """`count` is finds plus breaks, and `exposure` its mean at one crack per mile-year.
-
-    The last three arrays are by year: miles, and the parts of it in which each count was kept.
-    """
+    """One segment. The arrays have a value for each year of its record."""
 
     segment: str
-    count: int
-    exposure: float
-    course: CrackSimulator
-    miles: np.ndarray
-    searched: np.ndarray
-    watched: np.ndarray
+    count: int  # detected defects plus breaks
+    exposure: float  # the mean of `count` at one crack per mile-year, in the steady state
+    simulator: population.CrackSimulator
+    length_mi: np.ndarray
+    tested_fraction: np.ndarray  # the part of the year in which detections were recorded
+    observed_fraction: np.ndarray  # the part in which breaks were
 
     def simulate(self, rates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        counts = self.course.run(np.outer(rates, self.miles), rng)
-        finds = rng.binomial(counts.found.sum(axis=2), self.searched)
-        return np.asarray(
-            (finds + rng.binomial(counts.broken.sum(axis=2), self.watched)).sum(axis=1)
-        )
+        """A simulated `count` for each rate of cracks per mile-year."""
+        counts = self.simulator.run(np.outer(rates, self.length_mi), rng)
+        detected = rng.binomial(counts.found.sum(axis=2), self.tested_fraction)
+        broken = rng.binomial(counts.broken.sum(axis=2), self.observed_fraction)
+        return np.asarray((detected + broken).sum(axis=1))
 
 
 def race_histories(
     ordered: pd.DataFrame, case: Case, prior_max: float, jobs: int | None
 ) -> list[RaceHistory]:
-    if (
-        ordered["segment"].nunique() > MOST_SEGMENTS
-        or prior_max * ordered["length_mi"].max() > _MOST_CRACKS_A_YEAR
-    ):
+    """A history for each segment of a table that is sorted by segment and time."""
+    names, service = ordered["segment"].unique(), case.service
+    if len(names) > _MAX_SEGMENTS or prior_max * ordered["length_mi"].max() > _MAX_CRACKS_A_YEAR:
         raise InputError(
-            f"{ordered.attrs['source']}: the 'race' simulator takes at most {MOST_SEGMENTS:,} "
-            f"segments, and {_MOST_CRACKS_A_YEAR} cracks a year on one at the top of the prior. "
-            "The joint model gives any number of crack rates by likelihood: use fit and predict."
+            f"{ordered.attrs['source']}: the 'race' simulator takes at most {_MAX_SEGMENTS:,} "
+            f"segments, and {_MAX_CRACKS_A_YEAR} cracks a year on any one at the prior's upper "
+            "limit. Use fit and predict: the joint model gives crack rates with no such limits."
         )
-    race = with_measured_seasons(ordered, case.race)
-    years = segment_years(
-        ordered, race, case.service.temperature_c, case.service.neutral_temperature_c
-    )
+    race = population.with_measured_seasons(ordered, case.race)
+    climate = service.temperature_c, service.neutral_temperature_c
+    years = population.segment_years(ordered, race, *climate)
     curves = rail_curves(case, by_weight="rail_weight_lb_yd" in known_columns(ordered), jobs=jobs)
-    found = np.where(years.tested_years > 0, optional_numbers(ordered, "detected_defects"), np.nan)
-    watched = np.minimum(years.total(period_years(ordered)), 1)
-    searched = np.minimum(years.total(years.tested_years * ~np.isnan(found)), 1)
-    miles = ordered["length_mi"].to_numpy()[years.first_row]
-    shares = SteadyState(curves, race, years.conditions).shares(PhysicalFactors.assumed(race))
-    exposure = miles * (searched * shares[:, 0] + watched * shares[:, 1])
-    count = years.total(np.nan_to_num(found) + ordered["service_failures"].to_numpy())
-    own_years = np.split(np.arange(len(miles)), np.flatnonzero(np.diff(years.segment)) + 1)
+    detected = optional_numbers(ordered, "detected_defects")
+    detected = np.where(years.tested_years > 0, detected, np.nan)
+    observed = np.minimum(years.total(period_years(ordered)), 1)
+    tested = np.minimum(years.total(years.tested_years * ~np.isnan(detected)), 1)
+    length_mi = ordered["length_mi"].to_numpy()[years.first_row]
+    steady_state = population.SteadyState(curves, race, years.conditions)
+    detected_share, break_share = steady_state.shares(population.PhysicalFactors.assumed(race)).T
+    exposure = length_mi * (tested * detected_share + observed * break_share)
+    count = years.total(np.nan_to_num(detected) + ordered["service_failures"].to_numpy())
+    by_segment = np.split(np.arange(len(count)), np.flatnonzero(np.diff(years.segment)) + 1)
     return [
         RaceHistory(
-            name,
-            int(count[own].sum()),
-            float(exposure[own].sum()),
-            CrackSimulator.of(curves, race, years.conditions.take(own), 1),
-            miles[own],
-            searched[own],
-            watched[own],
+            segment=name,
+            count=int(count[index].sum()),
+            exposure=float(exposure[index].sum()),
+            simulator=population.CrackSimulator.of(curves, race, years.conditions.take(index), 1),
+            length_mi=length_mi[index],
+            tested_fraction=tested[index],
+            observed_fraction=observed[index],
         )
-        for name, own in zip(ordered["segment"].unique(), own_years, strict=True)
+        for name, index in zip(names, by_segment, strict=True)
     ]

@@ -1,7 +1,8 @@
 """The joint model: a population of cracks fitted to detected defects and breaks together, with
-random effects of place. It is the default model of `regression.fit`.
+random effects along the line. It is the default model of `regression.fit`.
 
-Start with `_likelihood`, which states the model, and then `_fitting` and `_forecast`.
+Start with `_likelihood`, which states the whole model as equations. `_fitting` finds the posterior
+mode, `_stored` is what a model file keeps of it, and `_forecast` predicts from that.
 """
 
 from railrisk.joint._assumptions import (
@@ -11,7 +12,7 @@ from railrisk.joint._assumptions import (
     warn_of_other_columns,
 )
 from railrisk.joint._checks import checks_of
-from railrisk.joint._factors import physics_of
 from railrisk.joint._fitting import Mechanics, fit_joint
 from railrisk.joint._forecast import YearlyForecast
+from railrisk.joint._parameters import physics_of
 from railrisk.joint._stored import Joint

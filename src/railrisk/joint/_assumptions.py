@@ -1,87 +1,109 @@
-"""What the joint model assumed for want of a column, and what its data could not settle."""
-
-from __future__ import annotations
+"""Messages on what the joint model assumed for want of a column, and what its data left open."""
 
 import numpy as np
 import pandas as pd
 
-from railrisk.common.errors import first_few, warn
+from railrisk.common.errors import note, warn
 from railrisk.joint._stored import Joint
 from railrisk.records import known_columns, optional_numbers
 
-_RACE_COLUMNS = ("tests", "temperature_c", "neutral_temperature_c", "rail_weight_lb_yd")
-_MOSTLY_HIDDEN = 0.75
+_CONDITION_COLUMNS = ("tests", "temperature_c", "neutral_temperature_c", "rail_weight_lb_yd")
+_MAX_HIDDEN_BREAK_SHARE = 0.75
+# The factors on which the effect of a change in testing or traffic rests.
+_GROWTH_TOPICS = {
+    "growth_factor": "how fast cracks grow",
+    "growth_scatter": "how much growth rates differ between cracks",
+    "hidden_share": "how many cracks no test can detect",
+}
 
 
 def assumed_columns(joint: Joint) -> list[str]:
-    """A sentence for each optional column that the fitted table lacked."""
-    said = [
-        f"With no {column}, {_fallback(joint, column)}."
-        for column in _RACE_COLUMNS
-        if column not in joint.columns
-    ]
-    if "detected_defects" not in joint.columns:
-        said.append(
-            "With no detected_defects, the race is not calibrated: breaks alone cannot tell many "
-            "cracks from fast ones. The crack rate and the what-ifs rest on the assumed factors."
-        )
-    if "shared_fraction" not in joint.fitted:
-        said.append("With no route and milepost, no segment learns from its neighbours.")
-    return said
+    """A message for each optional column in which the fitted table had no values."""
+    return list(_assumptions(joint).values())
 
 
 def warn_of_assumptions(joint: Joint, ordered: pd.DataFrame) -> None:
-    """Of those that change the answers most. The report lists them all."""
-    for sentence in assumed_columns(joint):
-        if sentence.startswith(("With no tests", "With no detected")):
-            warn(sentence)
+    """Warn of blanks, and of the missing columns that matter most. The report lists them all."""
+    for column, message in _assumptions(joint).items():
+        if column in ("tests", "detected_defects"):
+            warn(message)
     for column in joint.columns:
-        blank = np.isnan(optional_numbers(ordered, column))
-        if blank.any():
-            instead = {
-                "detected_defects": "They count for their breaks alone",
-                "milepost": "A segment with none has no neighbours",
-            }.get(column) or f"They take their segment's mean, or else {_fallback(joint, column)}"
-            warn(
-                f"{blank.sum():,} rows have no {column}, first row {ordered.index[blank].min()}. "
-                f"{instead}."
-            )
-    factors = joint.factors()
-    if unsure := factors["factor"][factors["status"] == "not identified"].tolist():
-        warn(f"These data hardly narrow {first_few(unsure, 12)}: the priors set them.")
+        if (blank := np.isnan(optional_numbers(ordered, column))).any():
+            if column == "detected_defects":
+                effect = "Only the breaks in such a row are fitted"
+            elif column == "milepost":
+                effect = "A segment with no milepost learns nothing from its neighbours"
+            else:
+                effect = f"A blank takes its segment's mean, or else {_assumed(joint, column)}"
+            first = ordered.index[blank].min()
+            where = f"{blank.sum():,} of {len(blank):,} rows"
+            warn(f"Column '{column}' is blank in {where}, first in row {first}. {effect}.")
+    unidentified = set(joint.factors().query("status == 'not identified'")["factor"])
+    if topics := [topic for name, topic in _GROWTH_TOPICS.items() if name in unidentified]:
+        note(
+            f"The records say little about {', or '.join(topics)}, so the model leans on its "
+            "priors. That matters mainly for a change in testing or traffic, and the intervals "
+            "of what-ifs allow for it."
+        )
+    if unidentified - set(_GROWTH_TOPICS):
+        note(
+            "The records say little about some of the ways in which counts vary between segments "
+            "or over time (marked 'not identified' in factors.csv), so the model leans on its "
+            "priors. That bears more on one segment's forecast than on the network's total."
+        )
 
 
 def warn_of_hidden_cracks(share_of_breaks: float) -> None:
-    if share_of_breaks > _MOSTLY_HIDDEN:
+    if share_of_breaks > _MAX_HIDDEN_BREAK_SHARE:
         warn(
-            f"The model puts {share_of_breaks:.0%} of breaks down to cracks that no test finds, so "
-            "testing matters little in it. Records that mix kinds of defect, or in which testing "
-            "hardly varies, lead to this. It is no evidence that fewer tests are safe."
+            f"The model puts {share_of_breaks:.0%} of breaks down to cracks that no test detects, "
+            "so testing matters little in it. Records that mix kinds of defect, or in which "
+            "testing hardly varies, lead to this. It is no evidence that fewer tests are safe."
         )
 
 
 def warn_of_other_columns(joint: Joint, segments: pd.DataFrame) -> None:
-    """A forecast on other assumptions than the fit's is off by what the fit absorbed."""
-    given = known_columns(segments, _RACE_COLUMNS)
-    for column in _RACE_COLUMNS:
+    """A fit absorbs the error in what it assumed, so a forecast should have the same columns."""
+    given = known_columns(segments, _CONDITION_COLUMNS)
+    for column in _CONDITION_COLUMNS:
         if column in joint.columns and column not in given:
             warn(
-                f"The model was fitted with {column}. These rows have none, so "
-                f"{_fallback(joint, column)}."
+                f"The model was fitted with the column '{column}', which these rows lack. The "
+                f"forecast assumes {_assumed(joint, column)}. If that is untrue, add the column."
             )
         if column in given and column not in joint.columns and column != "rail_weight_lb_yd":
             warn(
-                f"These rows have {column}, but the fit had none and assumed that "
-                f"{_fallback(joint, column)}. If that was untrue, fit again with the column."
+                f"These rows have the column '{column}', but the fit lacked it and assumed "
+                f"{_assumed(joint, column)}. If that was untrue, the forecast is biased: fit "
+                "again with the column."
             )
 
 
-def _fallback(joint: Joint, column: str) -> str:
-    race, rail = joint.race, "132RE" if len(joint.curves) > 1 else next(iter(joint.curves))
+def _assumptions(joint: Joint) -> dict[str, str]:
+    messages = {
+        name: f"Column '{name}' is missing or blank, so the model assumes {_assumed(joint, name)}."
+        for name in _CONDITION_COLUMNS
+        if name not in joint.columns
+    }
+    if "tests" in messages:
+        messages["tests"] += " If that is untrue, what-ifs and schedules are off: add the column."
+    if "detected_defects" not in joint.columns:
+        messages["detected_defects"] = (
+            "The fit had no detected defects, and breaks alone cannot tell many cracks from fast "
+            "ones. So the crack rate and the what-ifs rest on an assumed rate of growth. Give "
+            "counts in a 'detected_defects' column to calibrate it."
+        )
+    if "shared_fraction" not in joint.fitted:
+        messages["route"] = "No segment has a neighbour to learn from, by 'route' and 'milepost'."
+    return messages
+
+
+def _assumed(joint: Joint, column: str) -> str:
+    """What stands in for a column, as a noun phrase."""
+    days, mgt = joint.race.interval_days, joint.race.interval_mgt
     return {
-        "tests": f"track is tested every {race.interval_days:g} days or {race.interval_mgt:g} MGT, "
-        "whichever is sooner",
-        "temperature_c": f"the mean temperature is {joint.temperature_c:g} °C",
-        "neutral_temperature_c": f"the neutral temperature is {joint.neutral_temperature_c:g} °C",
-        "rail_weight_lb_yd": f"the rail is {rail}",
+        "tests": f"an ultrasonic test every {days:g} days or {mgt:g} MGT, whichever is sooner",
+        "temperature_c": f"a mean temperature of {joint.temperature_c:g} °C",
+        "neutral_temperature_c": f"a neutral temperature of {joint.neutral_temperature_c:g} °C",
+        "rail_weight_lb_yd": f"{'132RE' if len(joint.curves) > 1 else min(joint.curves)} rail",
     }[column]

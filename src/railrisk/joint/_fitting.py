@@ -1,8 +1,13 @@
-"""Fit the joint model to finds and breaks together."""
+"""Fit the joint model of `_likelihood`: its posterior mode, with a Laplace approximation.
+
+The covariance is the inverse of the negative Hessian at the mode. Two steps follow it: draws of the
+physical factors (`_physics_draws`), and the persistence of the break effect (`_persistence`).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,25 +18,28 @@ from threadpoolctl import threadpool_limits
 from railrisk.cases import Case, RaceSettings
 from railrisk.common.errors import ComputationError, InputError, warn
 from railrisk.fatigue import GrowthCurve, rail_curves
-from railrisk.joint._effects import levels_for
 from railrisk.joint._exposure import Exposure, yearly_terms
-from railrisk.joint._factors import SHARE_SLOPE_SPREAD, fittable, priors
-from railrisk.joint._likelihood import Posterior
-from railrisk.joint._lines import along_lines, places_of
-from railrisk.joint._persistence import measured_persistence
+from railrisk.joint._likelihood import Observations, Posterior
+from railrisk.joint._lines import along_lines, locations_of
+from railrisk.joint._parameters import SHARE_TERM_PRIOR_SD, Parameters, fittable_factors, priors
+from railrisk.joint._persistence import fit_persistence
 from railrisk.joint._physics_draws import physics_draws
+from railrisk.joint._random_effects import crack_levels_for
 from railrisk.joint._stored import TOTALS, History, Joint, ShareTerm
 from railrisk.population import SegmentYears, SteadyState, segment_years, with_measured_seasons
 from railrisk.records import known_columns, optional_numbers, period_years
 from railrisk.stats import Optimum, maximise, require_finite_estimates, standardise, uses
 
-_RACED = ("mgt", "tests", "temperature_c", "neutral_temperature_c")
-_SAMPLE_SEGMENTS, _SAMPLE_RUN = 5000, 200
+# These act on the share of breaks through the growth model. A share term in one of them would take
+# over the very variation that calibrates the physical factors, so they get none.
+_GROWTH_COLUMNS = ("mgt", "tests", "temperature_c", "neutral_temperature_c")
+# A large table is first fitted on a sample of about this many segments, in blocks of neighbours.
+_SAMPLE_SEGMENTS, _SAMPLE_BLOCK = 5000, 200
 
 
 @dataclass(frozen=True)
 class Mechanics:
-    """A case, with the growth curves of the rails that a table needs, and the cores to use."""
+    """A case, the growth curves of the rails that a table needs, and the cores to use."""
 
     case: Case
     curves: Mapping[str, GrowthCurve]
@@ -41,10 +49,11 @@ class Mechanics:
     def of(cls, case: Case, ordered: pd.DataFrame, jobs: int | None) -> Mechanics:
         by_weight = "rail_weight_lb_yd" in known_columns(ordered)
         curves = rail_curves(case, by_weight=by_weight, jobs=jobs)
-        if case.race.found_from_pct >= (largest := min(c.critical_pct[0] for c in curves.values())):
+        largest_pct = min(curve.critical_pct[0] for curve in curves.values())
+        if case.race.found_from_pct >= largest_pct:
             raise InputError(
-                f"Cracks in this case break by {largest:.3g}% of the head, so with found_from_pct "
-                f"= {case.race.found_from_pct:g} no test could find one."
+                f"In this case a crack breaks the rail by {largest_pct:.3g}% of the head, so no "
+                f"test could detect one with [race] found_from_pct = {case.race.found_from_pct:g}."
             )
         return cls(case, curves, jobs)
 
@@ -55,7 +64,7 @@ class Mechanics:
 
 @dataclass(frozen=True)
 class JointFit:
-    """Coefficients are in their own units."""
+    """`estimates` are the crack rate's coefficients, in the covariates' own units."""
 
     estimates: np.ndarray
     log_likelihood: float
@@ -63,160 +72,141 @@ class JointFit:
 
 
 def fit_joint(ordered: pd.DataFrame, terms: Sequence[str], mechanics: Mechanics) -> JointFit:
+    """Fit a table that is sorted by segment and time."""
     race = with_measured_seasons(ordered, mechanics.case.race)
-    years, places = mechanics.years(ordered, race), places_of(ordered)
-    found = _detections(ordered, years, terms)
+    years, locations = mechanics.years(ordered, race), locations_of(ordered)
+    detected = _usable_detections(ordered, years, terms)
     broken = ordered["service_failures"].to_numpy()
     design = standardise(yearly_terms(ordered, years, terms), terms, "rows")
-    counts = years.total(broken + np.nan_to_num(found))
+    counts = years.total(broken + np.nan_to_num(detected))
     require_finite_estimates(design, counts * broken.any())
-    order, gaps = along_lines(places)
-    names = fittable(
-        detections=bool(np.nansum(found)),
-        neighbours=bool(np.isfinite(gaps).any()),
-        months="month" in ordered,
-    )
-    # What the race reads must act on the break share through the race, or it is not calibrated.
-    tilting = [n for n, term in enumerate(terms, 1) if not any(uses([term], c) for c in _RACED)]
-    share_columns = np.array(tilting * ("coupling" in names), int)
-    levels = levels_for(np.bincount(years.segment, counts))
+    order, gaps_mi = along_lines(locations)
+    detections, neighbours = bool(np.nansum(detected)), bool(np.isfinite(gaps_mi).any())
+    monthly = "month" in ordered
+    names = fittable_factors(detections=detections, neighbours=neighbours, months=monthly)
+    # Without detections, a share term could not be told from the same term in the crack rate.
+    allowed = [detections and not any(uses([term], c) for c in _GROWTH_COLUMNS) for term in terms]
+    share_columns = np.flatnonzero(allowed) + 1  # column 0 is the intercept
+    parameters = Parameters(design.matrix.shape[1], share_columns, names, priors(race))
+    levels = crack_levels_for(np.bincount(years.segment, counts))
+    tested_mile_years = ordered["length_mi"].to_numpy() * years.tested_years * ~np.isnan(detected)
 
     def posterior_of(kept: np.ndarray) -> Posterior:
-        """On some of the segments, chosen in their order along the lines."""
+        """`kept` marks the segments to use, in their order along the lines."""
         position = np.full(len(order), -1)
         position[order[kept]] = np.arange(kept.sum())
-        in_year = position[years.segment] >= 0
-        in_row = in_year[years.of_row]
-        part = years if kept.all() else mechanics.years(ordered[in_row], race)
-        searched = ordered["length_mi"].to_numpy() * years.tested_years * ~np.isnan(found)
-        return Posterior(
-            Exposure.of(ordered[in_row], part),
-            SteadyState(mechanics.curves, race, part.conditions),
-            design.matrix[in_year],
-            share_columns,
-            years.total(np.nan_to_num(found))[in_year],
-            years.total(searched)[in_year],
-            broken[in_row],
-            position[years.segment[in_year]],
-            np.where(np.roll(kept, 1), gaps, np.inf)[kept],
-            priors(race),
-            names,
-            levels,
-            mechanics.jobs,
+        kept_years = position[years.segment] >= 0
+        kept_rows = kept_years[years.of_row]
+        subset = years if kept.all() else mechanics.years(ordered[kept_rows], race)
+        data = Observations(
+            exposure=Exposure(ordered[kept_rows], subset),
+            steady_state=SteadyState(mechanics.curves, race, subset.conditions),
+            design=design.matrix[kept_years],
+            detected=years.total(np.nan_to_num(detected))[kept_years],
+            tested_mile_years=years.total(tested_mile_years)[kept_years],
+            broken=broken[kept_rows],
+            position=position[years.segment[kept_years]],
+            gaps_mi=np.where(np.roll(kept, 1), gaps_mi, np.inf)[kept],
         )
+        return Posterior(data, parameters, levels, mechanics.jobs)
 
-    whole = posterior_of(np.ones(len(order), bool))
+    posterior = posterior_of(np.ones(len(order), bool))
     # The matrices are too small for threads to help, and their number would change the last digits.
     with threadpool_limits(1, "blas"):
-        start, guess = _start(whole), None
+        start, covariance_guess = _starting_point(posterior), None
         if (thinning := len(order) // _SAMPLE_SEGMENTS) >= 2:
-            sample = posterior_of(np.arange(len(order)) // _SAMPLE_RUN % thinning == 0)
-            start, guess = _rough_peak(sample, start, thinning)
-        peak = _confirmed_peak(whole, start, guess)
-        draws = physics_draws(whole, peak)
-        persistence = _persistence(whole, peak, ordered)
-    scale = np.diag(design.to_own_units)[share_columns]
-    back = block_diag(design.to_own_units, np.diag(scale), np.eye(len(names)))
-    estimates, tilts, free = whole.split(back @ peak.estimate)
-    centres = -design.to_own_units[0, share_columns] / scale
-    totals = whole.totals(*whole.expected(peak.estimate))
-    places["annual_tests"] = pd.Series(years.tests).groupby(years.segment).last().to_numpy()
-    history = places.iloc[order].assign(**dict(zip(TOTALS, totals.T, strict=True))).reset_index()
-    history["middle_mi"] = (
-        history["middle_mi"].astype(object).where(history["middle_mi"].notna(), None)
-    )
+            sample = posterior_of(np.arange(len(order)) // _SAMPLE_BLOCK % thinning == 0)
+            with suppress(ComputationError):  # the whole table may have what the sample lacks
+                rough = maximise(sample, start)
+                start, covariance_guess = rough.estimate, rough.covariance / thinning
+        mode = _find_mode(posterior, start, covariance_guess)
+        draws = physics_draws(posterior, mode)
+        persistence = fit_persistence(posterior, mode.estimate, ordered)
+
+    # Undo the standardisation of the covariates.
+    scales = np.diag(design.to_own_units)[share_columns]
+    to_own_units = block_diag(design.to_own_units, np.diag(scales), np.eye(len(names)))
+    theta = to_own_units @ mode.estimate
+    estimates, share_slopes, _ = parameters.split(theta)
+    share_terms = []
+    for column, slope, scale in zip(share_columns.tolist(), share_slopes, scales, strict=True):
+        term, centre = terms[column - 1], -design.to_own_units[0, column] / scale
+        sd = SHARE_TERM_PRIOR_SD * scale
+        share_terms.append(ShareTerm(term=term, estimate=slope, centre=centre, prior_spread=sd))
     joint = Joint(
         case=mechanics.case.model_dump(mode="json", exclude_unset=True),
         race=race,
         temperature_c=mechanics.case.service.temperature_c,
         neutral_temperature_c=mechanics.case.service.neutral_temperature_c,
-        columns=known_columns(ordered.assign(detected_defects=found)),
-        share_terms=tuple(
-            ShareTerm(
-                term=terms[n - 1], estimate=x, centre=c, prior_spread=SHARE_SLOPE_SPREAD * unit
-            )
-            for n, x, c, unit in zip(share_columns, tilts, centres, scale, strict=True)
-        ),
-        values=whole.values(free) | ({"persistence": persistence[0]} if persistence else {}),
+        columns=known_columns(ordered.assign(detected_defects=detected)),
+        share_terms=tuple(share_terms),
+        values=parameters.factors(theta) | ({"persistence": persistence[0]} if persistence else {}),
         draws=draws,
-        persistence_interval=persistence and persistence[1:],
+        persistence_interval=(persistence[1], persistence[2]) if persistence else None,
         record_years=period_years(ordered).sum() / len(order),
         fitted=tuple(names),
-        covariance=(back @ peak.covariance @ back.T).tolist(),
+        covariance=(to_own_units @ mode.covariance @ to_own_units.T).tolist(),
         levels=levels,
         curves=dict(mechanics.curves),
-        history=History.model_validate(history.to_dict("list")),
+        history=_history(posterior, mode.estimate, locations, order),
     )
-    likelihood = peak.log_density - whole.log_prior(peak.estimate)[0]
-    return JointFit(estimates, likelihood, joint)
+    return JointFit(estimates, mode.log_density - parameters.log_prior(mode.estimate)[0], joint)
 
 
-def _detections(ordered: pd.DataFrame, years: SegmentYears, terms: Sequence[str]) -> np.ndarray:
-    """Each row's finds, or NaN where they are not known or cannot count."""
-    found = optional_numbers(ordered, "detected_defects")
-    unknown = np.full(len(found), np.nan)
+def _usable_detections(rows: pd.DataFrame, years: SegmentYears, terms: Sequence[str]) -> np.ndarray:
+    """Each row's detected defects, or NaN where they are not known or cannot be used."""
+    detected, unknown = optional_numbers(rows, "detected_defects"), np.full(len(rows), np.nan)
     if uses(terms, "detected_defects"):
         warn("detected_defects is a covariate, so the joint model is fitted to the breaks alone.")
         return unknown
     untested = years.tested_years == 0
-    if (odd := untested & (found > 0)).any():
+    if (impossible := untested & (detected > 0)).any():
         warn(
-            f"{ordered.attrs['source']}: {found[odd].sum():,.0f} detected defects, the first in "
-            f"row {ordered.index[odd][0]}, fall in a year with no test. The joint model leaves "
-            "them out."
+            f"{rows.attrs['source']}, row {rows.index[impossible][0]}: defects are detected in a "
+            "year with no test. The joint model leaves out all such defects "
+            f"({detected[impossible].sum():,.0f}). Check the column 'tests'."
         )
-    found = np.where(untested, np.nan, found)
-    if not np.isnan(found).all() and not np.nansum(found):
+    detected = np.where(untested, np.nan, detected)
+    if not np.isnan(detected).all() and not np.nansum(detected):
         warn("No row has a detected defect, so the joint model takes them as not recorded.")
         return unknown
-    return found
+    return detected
 
 
-def _persistence(
-    posterior: Posterior, peak: Optimum, ordered: pd.DataFrame
-) -> tuple[float, float, float] | None:
-    """None unless some segments have a record before a last year that holds breaks."""
-    last = (ordered["year"] == ordered["year"].max()).to_numpy()
-    before = ~last & ordered["segment"].isin(ordered["segment"][last]).to_numpy()
-    if "break_spread" not in posterior.names or not (before.any() and posterior.broken[last].any()):
-        return None
-    years = period_years(ordered)[before].sum() / ordered["segment"][before].nunique()
-    return measured_persistence(posterior, peak, last[posterior.exposure.years.first_row], years)
+def _starting_point(posterior: Posterior) -> np.ndarray:
+    """The priors' centres, with an intercept that matches the total count and a growth factor that
+    roughly matches the breaks."""
+    data, theta = posterior.data, posterior.parameters.prior_mean()
+    expected = sum(means.sum() for means in posterior.typical_means(theta))
+    theta[0] = np.log((data.detected.sum() + data.broken.sum()) / expected)
+    if "growth_factor" not in posterior.parameters.fitted:
+        return theta
+    # Far from the answer, nearly all cracks break or nearly none, and the gradient is no guide. So
+    # ln growth_factor is searched on a grid, with a small penalty that settles ties near the prior.
+    shifts = np.arange(-3, 3.1, 0.5)
+    candidates = np.tile(theta, (len(shifts), 1))
+    candidates[:, posterior.parameters.first_factor] += shifts
+    breaks = np.array([posterior.typical_means(candidate)[1].sum() for candidate in candidates])
+    misfit = np.abs(np.log(breaks / data.broken.sum())) + 0.02 * np.abs(shifts)
+    return np.asarray(candidates[np.argmin(misfit)])
 
 
-def _start(posterior: Posterior) -> np.ndarray:
-    known = [posterior.priors[name] for name in posterior.names]
-    size = posterior.design.shape[1] + len(posterior.share_columns)
-    place = np.append(np.zeros(size), [p.free(p.centre) for p in known])
-    expected = sum(part.sum() for part in posterior.expected(place))
-    place[0] = np.log((posterior.found.sum() + posterior.broken.sum()) / expected)
-    if "growth_factor" in posterior.names:
-        # Far from the answer, the race is won or lost outright and its gradient is no guide.
-        speed = np.zeros(len(place))
-        speed[size] = 1
-        tries = [place + shift * speed for shift in np.arange(-3, 3.1, 0.5)]
-        misses = [
-            abs(np.log(posterior.expected(p)[1].sum() / posterior.broken.sum())) for p in tries
-        ]
-        place = tries[int(np.argmin(misses + 0.01 * np.abs(np.arange(-6, 7))))]
-    return place
-
-
-def _rough_peak(
-    sample: Posterior, start: np.ndarray, thinning: int
-) -> tuple[np.ndarray, np.ndarray | None]:
+def _find_mode(posterior: Posterior, start: np.ndarray, covariance: np.ndarray | None) -> Optimum:
     try:
-        peak = maximise(sample, start)
-    except ComputationError:  # the sample lacks something that the whole table may have
-        return start, None
-    return peak.estimate, peak.covariance / thinning
-
-
-def _confirmed_peak(posterior: Posterior, start: np.ndarray, guess: np.ndarray | None) -> Optimum:
-    try:
-        return maximise(posterior, start, guess)
+        return maximise(posterior, start, covariance)
     except ComputationError:
         raise InputError(
             "The joint fit found no maximum. Look for outliers in the counts and covariates, or "
             "give fewer terms with --covariates."
         ) from None
+
+
+def _history(
+    posterior: Posterior, theta: np.ndarray, locations: pd.DataFrame, order: np.ndarray
+) -> History:
+    years = posterior.data.exposure.years
+    latest_tests = pd.Series(years.tests).groupby(years.segment).last().to_numpy()
+    rows = locations.assign(annual_tests=latest_tests).iloc[order].reset_index()
+    rows[TOTALS] = posterior.data.totals(*posterior.typical_means(theta))
+    rows["middle_mi"] = rows["middle_mi"].astype(object).where(rows["middle_mi"].notna(), None)
+    return History.model_validate(rows.to_dict("list"))

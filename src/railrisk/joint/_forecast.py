@@ -1,30 +1,56 @@
-"""From a joint model to the breaks on each row and each line, with their uncertainty."""
+"""Posterior predictive means and variances of breaks, for each row of a table and each line.
+
+The symbols are those of `_likelihood`. A row's typical mean μ comes from its own conditions. Its
+segment's break multiplier w in a new year is known only through the stored totals of that segment
+and its neighbours. The count then has the mean m = μ E[w], and the variance
+
+    m + c μ E[w²] + μ² E[w²] exp(v) - m²,
+
+where v, the variance of ln μ due to the parameters, comes from the delta method. A line's total
+also takes in the covariance between its segments. Intervals are those of the negative binomial
+with that mean and variance.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from railrisk.joint._effects import Lattice
 from railrisk.joint._exposure import Exposure, yearly_terms
-from railrisk.joint._factors import PHYSICS, physics_of, priors
-from railrisk.joint._lines import along_lines, places_of
-from railrisk.joint._markov_chain import correlated_squares
+from railrisk.joint._lines import along_lines, locations_of
+from railrisk.joint._markov_chain import prior_sum_variances
+from railrisk.joint._parameters import PHYSICAL_FACTORS, factor_jacobian, physics_of, priors
+from railrisk.joint._random_effects import EffectGrid
 from railrisk.joint._stored import TOTALS, Joint
 from railrisk.population import SteadyState, segment_years
 from railrisk.records import as_table, in_order, known_columns, mile_years
-from railrisk.stats import MOST_LOG_RATE, TOO_HIGH, CountDistribution, Term, central_differences
+from railrisk.stats import MOST_LOG_RATE, TOO_HIGH, CountDistribution, Term
 
-UNNAMED_LINE = "(no route)"
-_FASTER, _RATIO_DRAWS = 1.25, 32
+_UNNAMED_LINE = "(no route)"
+_ELASTICITY_STEP = 1.25  # the ratio of growth rates over which their elasticity is measured
+_RATIO_DRAWS = 32  # of the physical factors, for the interval of the effect of doubled tests
+_MAX_LOG_VARIANCE = 10  # keeps exp(v) finite for a row far outside the fitted data
+
+
+class EffectMeans(NamedTuple):
+    """For each row, the posterior means E[u], E[w] and E[w²]."""
+
+    cracks: np.ndarray
+    breaks: np.ndarray
+    breaks_squared: np.ndarray
 
 
 @dataclass(frozen=True)
 class YearlyForecast:
-    """A table under a joint model. Arrays follow `ordered`, and no count in it is read."""
+    """A table under a joint model. No count in the table is read.
+
+    Arrays by row follow `ordered`, the table sorted by segment and time. Index them with
+    `to_file_order` for the order in which the rows were given. `terms` starts with the intercept.
+    """
 
     terms: tuple[Term, ...]
     joint: Joint
@@ -36,197 +62,206 @@ class YearlyForecast:
         order = in_order(segments.reset_index(drop=True)).index.to_numpy()
         return cls(terms, joint, segments.iloc[order], np.argsort(order))
 
+    # A typical segment under each row's conditions.
+
     @cached_property
     def exposure(self) -> Exposure:
-        joint = self.joint
-        usual = pd.Series(joint.history.annual_tests, joint.history.segment)
+        joint, tests = self.joint, None
+        if "tests" in joint.columns:
+            tests = pd.Series(joint.history.annual_tests, joint.history.segment)
         climate = joint.temperature_c, joint.neutral_temperature_c
-        years = segment_years(
-            self.ordered, joint.race, *climate, usual if "tests" in joint.columns else None
-        )
-        return Exposure.of(self.ordered, years)
+        return Exposure(self.ordered, segment_years(self.ordered, joint.race, *climate, tests))
 
     @property
     def has_tests(self) -> bool:
-        """Whether both the fit and these rows knew how often the track is tested."""
+        """Whether both the fitted table and these rows say how often the track is tested."""
         return "tests" in self.joint.columns and bool(known_columns(self.ordered, ["tests"]))
 
     @cached_property
-    def race(self) -> SteadyState:
+    def steady_state(self) -> SteadyState:
         return SteadyState(self.joint.curves, self.joint.race, self.exposure.years.conditions)
 
     @cached_property
     def design(self) -> np.ndarray:
+        """x, by (segment-year, term)."""
         return self.design_of(self.ordered)
 
     def design_of(self, ordered: pd.DataFrame) -> np.ndarray:
-        terms = [term.term for term in self.terms[1:]]
-        values = yearly_terms(ordered, self.exposure.years, terms)
+        """The same for a copy of these rows with other covariates."""
+        values = yearly_terms(ordered, self.exposure.years, [term.term for term in self.terms[1:]])
         return np.column_stack([np.ones(len(values)), values])
 
     @cached_property
-    def cracks(self) -> np.ndarray:
-        """Cracks per mile-year on a typical segment, for each segment's year."""
-        log_rate = self.design @ [term.estimate for term in self.terms]
-        fair = (log_rate + np.abs(self.log_tilt(self.design)))[
-            self.exposure.years.of_row
-        ] < MOST_LOG_RATE
-        as_table(self.ordered).require(fair, "segment", TOO_HIGH)
-        return np.asarray(np.exp(log_rate))
+    def share_columns(self) -> list[int]:
+        """The columns of `design` that have a share term."""
+        names = [term.term for term in self.terms]
+        return [names.index(share.term) for share in self.joint.share_terms]
+
+    @property
+    def _share_design(self) -> np.ndarray:
+        """x', by (segment-year, share term)."""
+        centres = [share.centre for share in self.joint.share_terms]
+        return np.asarray(self.design[:, self.share_columns] - centres)
 
     @cached_property
-    def share_columns(self) -> list[int]:
-        terms = [term.term for term in self.terms]
-        return [terms.index(share.term) for share in self.joint.share_terms]
+    def _log_share_multiplier(self) -> np.ndarray:
+        return np.asarray(self._share_design @ [share.estimate for share in self.joint.share_terms])
 
-    def tilt_design(self, design: np.ndarray) -> np.ndarray:
-        return np.asarray(
-            design[:, self.share_columns] - [s.centre for s in self.joint.share_terms]
-        )
+    @cached_property
+    def crack_rate(self) -> np.ndarray:
+        """λ, in cracks per mile-year, by segment-year."""
+        log_rate = self.design @ [term.estimate for term in self.terms]
+        plausible = log_rate + np.abs(self._log_share_multiplier) < MOST_LOG_RATE
+        as_table(self.ordered).require(plausible[self.exposure.years.of_row], "segment", TOO_HIGH)
+        return np.asarray(np.exp(log_rate))
 
-    def log_tilt(self, design: np.ndarray) -> np.ndarray:
-        return np.asarray(self.tilt_design(design) @ [s.estimate for s in self.joint.share_terms])
+    @property
+    def adjusted_crack_rate(self) -> np.ndarray:
+        """λ exp(x'·τ), by segment-year. Times the share b, it is breaks per mile-year."""
+        return np.asarray(self.crack_rate * np.exp(self._log_share_multiplier))
 
     @cached_property
     def typical(self) -> np.ndarray:
-        shares = self.race.shares(physics_of(self.joint.values), monthly=self.exposure.monthly)
-        return self.exposure.breaks(self.cracks * np.exp(self.log_tilt(self.design)), shares)
+        """μ, by row."""
+        physics, exposure = physics_of(self.joint.values), self.exposure
+        shares = self.steady_state.shares(physics, monthly=exposure.monthly)
+        return exposure.mean_breaks(self.adjusted_crack_rate, shares)
+
+    @cached_property
+    def log_gradient(self) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient of ln μ, by (row, parameter), and those parameters' covariance. They are the
+        coefficients, the share terms and the fitted physical factors, which come first in θ."""
+        joint, state, known = self.joint, self.steady_state, priors(self.joint.race)
+        year, column = self.exposure.years.of_row, self.exposure.share_column
+
+        def log_shares(moved: dict[str, float]) -> np.ndarray:
+            return state.log_shares(physics_of(joint.values | moved), monthly=self.exposure.monthly)
+
+        names = [name for name in joint.fitted if name in PHYSICAL_FACTORS]
+        at = {name: known[name].unconstrain(joint.values[name]) for name in names}
+        grad_nodes = factor_jacobian(log_shares, known, at)
+        grad_physics = [(state.interpolation @ grad)[year, column] for grad in grad_nodes]
+        gradient = np.column_stack([self.design[year], self._share_design[year], *grad_physics])
+        return gradient, np.array(joint.covariance)[: gradient.shape[1], : gradient.shape[1]]
+
+    # Each segment's random effects.
 
     @cached_property
     def network(self) -> pd.DataFrame:
-        """The fitted segments and the new ones, along their lines. The table's places come
-        first."""
-        known, given = self.joint.history.frame(), places_of(self.ordered)
-        placed = given[given.index.isin(known.index) & (given["line"] != "")]
-        stayed = known.loc[placed.index, "middle_mi"].where(
-            known["line"].loc[placed.index] == placed["line"]
-        )
-        known.loc[placed.index, ["line", "middle_mi"]] = placed.fillna({"middle_mi": stayed})
-        new = given[~given.index.isin(known.index)].assign(**dict.fromkeys(TOTALS, 0.0))
-        every = pd.concat([known, new]) if len(new) else known
-        order, gaps = along_lines(every[["line", "middle_mi"]])
-        return every.iloc[order].assign(gap_mi=gaps)
+        """The fitted segments and any new ones, in order along the lines, with their totals and
+        `gap_mi`. A location in these rows replaces the stored one. New segments' totals are 0."""
+        stored, given = self.joint.history.frame(), locations_of(self.ordered)
+        is_stored = given.index.isin(stored.index)
+        located = given[is_stored & (given["line"] != "")]
+        # A segment given a line but no milepost keeps its stored one, if the line is the same.
+        before = stored.loc[located.index]
+        stored_mi = before["middle_mi"].where(before["line"] == located["line"])
+        stored.loc[located.index, ["line", "middle_mi"]] = located.fillna({"middle_mi": stored_mi})
+        new = given[~is_stored].assign(**dict.fromkeys(TOTALS, 0.0))
+        segments = pd.concat([stored, new]) if len(new) else stored
+        order, gaps_mi = along_lines(segments[["line", "middle_mi"]])
+        return segments.iloc[order].assign(gap_mi=gaps_mi)
 
     @cached_property
     def position(self) -> np.ndarray:
+        """By row: the index of its segment in `network`."""
         return np.asarray(self.network.index.get_indexer(self.ordered["segment"]))
 
     @cached_property
     def line(self) -> np.ndarray:
-        return np.asarray(self.network["line"].replace("", UNNAMED_LINE).to_numpy()[self.position])
+        """By row: the name of its line."""
+        return np.asarray(self.network["line"].replace("", _UNNAMED_LINE).to_numpy()[self.position])
 
     @cached_property
-    def lattice(self) -> Lattice:
-        return Lattice.of(self.joint.values, self.joint.levels)
+    def _grid(self) -> EffectGrid:
+        return EffectGrid.of(self.joint.values, self.joint.levels)
 
     @cached_property
-    def next_year(self) -> tuple[np.ndarray, float]:
-        return self.lattice.next_year(self.joint.values, self.joint.record_years)
+    def effects(self) -> EffectMeans:
+        totals, gaps_mi = self.network[TOTALS].to_numpy(), self.network["gap_mi"].to_numpy()
+        lasting, yearly_cv2 = self._grid.next_year(self.joint.values, self.joint.record_years)
+        functions = np.array([self._grid.crack_multiplier, lasting, lasting**2 * (1 + yearly_cv2)])
+        means = self._grid.posterior_means(totals, gaps_mi, functions)
+        return EffectMeans(*means[:, self.position])
 
-    @cached_property
-    def effects(self) -> np.ndarray:
-        """For each row, the posterior means of the crack factor, the break factor and its
-        square."""
-        lasting, passing = self.next_year
-        factors = np.array([self.lattice.crack_factor, lasting, lasting**2 * (1 + passing)])
-        return np.asarray(self.lattice.means(*self._records, factors)[:, self.position])
+    # The forecast.
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return np.asarray(self.typical * self.effects[1])
+        """m, the expected breaks, by row."""
+        return np.asarray(self.typical * self.effects.breaks)
+
+    @property
+    def _clustering_variance(self) -> np.ndarray:
+        """c μ E[w²], by row."""
+        clustering = self.joint.values["break_clustering"]
+        return np.asarray(clustering * self.typical * self.effects.breaks_squared)
 
     def counts(self) -> CountDistribution:
-        """In the file's order: the negative binomial with each row's mean and variance."""
+        """The distribution of each row's breaks, in the file's order."""
         gradient, covariance = self.log_gradient
-        unsure = np.expm1(np.minimum(((gradient @ covariance) * gradient).sum(axis=1), 10))
-        square = self.typical**2 * self.effects[2] * (1 + unsure)
-        extra = self._clustering + square - self.mean**2
-        return CountDistribution(
-            self.mean[self.to_file_order], (extra / self.mean**2)[self.to_file_order]
-        )
+        log_variance = ((gradient @ covariance) * gradient).sum(axis=1)
+        parameter_cv2 = np.expm1(np.minimum(log_variance, _MAX_LOG_VARIANCE))
+        mean_square = self.typical**2 * self.effects.breaks_squared * (1 + parameter_cv2)
+        dispersion = (self._clustering_variance + mean_square - self.mean**2) / self.mean**2
+        return CountDistribution(self.mean[self.to_file_order], dispersion[self.to_file_order])
 
     def sensitivities(self) -> dict[str, np.ndarray]:
-        """For each row: its cracks and tests, the spread of its ln rate of breaks, what doubled
-        tests would leave of them, and the change in ln breaks for a change in ln speed of
-        growth."""
-        years, factors = self.exposure.years, physics_of(self.joint.values)
-        now, doubled = (
-            years.conditions,
-            replace(years.conditions, annual_tests=2 * years.conditions.annual_tests),
-        )
-        share = self.race.shares(factors)[:, 1]
-        tested = SteadyState(self.joint.curves, self.joint.race, doubled)
-        draws = self.joint.physics_draws[:_RATIO_DRAWS]
-        drawn = [tested.shares(draw)[:, 1] / self.race.shares(draw)[:, 1] for draw in draws]
-        lower, upper = np.minimum(np.quantile(drawn, [0.05, 0.95], axis=0), 1)
-        faster = self.race.shares(replace(factors, growth_factor=_FASTER * factors.growth_factor))[
-            :, 1
-        ]
+        """The columns, by row, that a joint model adds to its predictions.
+
+        `rate_error` is the standard deviation of ln w, were w log-normal. `doubled_tests_ratio` is
+        the part of the breaks that twice the tests would leave. `growth_elasticity` is the change
+        in ln breaks for a change in ln growth rate.
+        """
+        joint, effects, now = self.joint, self.effects, self.steady_state
+        year, conditions = self.exposure.years.of_row, self.exposure.years.conditions
+        physics = physics_of(joint.values)
+        more_tests = replace(conditions, annual_tests=2 * conditions.annual_tests)
+        doubled, share = SteadyState(joint.curves, joint.race, more_tests), now.break_share(physics)
+        draws = joint.physics_draws[:_RATIO_DRAWS]
+        ratios = [doubled.break_share(draw) / now.break_share(draw) for draw in draws]
+        lower, upper = np.minimum(np.quantile(ratios, [0.05, 0.95], axis=0), 1)
+        faster = replace(physics, growth_factor=_ELASTICITY_STEP * physics.growth_factor)
+        elasticity = np.log(now.break_share(faster) / share) / np.log(_ELASTICITY_STEP)
         return {
-            "cracks_per_mile_year": self.cracks[years.of_row] * self.effects[0],
-            "annual_tests": now.annual_tests[years.of_row],
-            "rate_error": np.sqrt(np.log(self.effects[2] / self.effects[1] ** 2)),
-            "doubled_tests_ratio": np.minimum(tested.shares(factors)[:, 1] / share, 1)[
-                years.of_row
-            ],
-            "growth_elasticity": (np.log(faster / share) / np.log(_FASTER))[years.of_row],
-            "doubled_tests_lower": lower[years.of_row],
-            "doubled_tests_upper": upper[years.of_row],
-            "hidden_break_share": np.minimum(factors.hidden_share / share, 1)[years.of_row],
-            "tests_counted": np.full(len(years.of_row), int(self.has_tests)),
+            "cracks_per_mile_year": self.crack_rate[year] * effects.cracks,
+            "annual_tests": conditions.annual_tests[year],
+            "rate_error": np.sqrt(np.log(effects.breaks_squared / effects.breaks**2)),
+            "doubled_tests_ratio": np.minimum(doubled.break_share(physics) / share, 1)[year],
+            "growth_elasticity": elasticity[year],
+            "doubled_tests_lower": lower[year],
+            "doubled_tests_upper": upper[year],
+            "hidden_break_share": np.minimum(physics.hidden_share / share, 1)[year],
+            "tests_counted": np.full(len(year), int(self.has_tests)),
         }
 
     def lines(self, part: np.ndarray) -> pd.DataFrame:
-        """For each line and `part`, such as a row's year: mile-years, the mean count and its
-        variance above Poisson's."""
+        """Total the rows by `line` and by `part`, a label for each row such as its year. Each total
+        has `mile_years`, the `mean` of its breaks, and `extra`, their variance above Poisson's."""
         keys = pd.DataFrame({"line": self.line, "part": part})
         group = keys.groupby(["line", "part"]).ngroup().to_numpy()
         lines = keys.drop_duplicates().sort_values(["line", "part"], ignore_index=True)
-        year, years = pd.factorize(keys["part"])
-        typical, means = np.zeros((2, len(years), len(self.network)))
-        np.add.at(typical, (year, self.position), self.typical)
-        np.add.at(means, (year, self.position), self.mean)
-        lasting, passing = self.next_year
-        parts = self.lattice.run_variances(*self._records, lasting, typical)
-        stay = np.exp(-self._records[1] / self.joint.values["break_stretch_mi"])
-        parts += passing * np.array([correlated_squares(mean, stay) for mean in means])
-        of_runs = pd.DataFrame(parts.T, columns=years)
-        of_lines = of_runs.groupby(self.network["line"].replace("", UNNAMED_LINE).to_numpy()).sum()
-        effects = of_lines.stack().loc[pd.MultiIndex.from_frame(lines)].to_numpy()
+        from_effects = self._effect_variances(part).loc[pd.MultiIndex.from_frame(lines)].to_numpy()
         gradient, covariance = self.log_gradient
-        slopes = np.column_stack([np.bincount(group, self.mean * g) for g in gradient.T])
-        unsure = ((slopes @ covariance) * slopes).sum(axis=1)
+        grad_totals = np.column_stack([np.bincount(group, self.mean * g) for g in gradient.T])
+        from_parameters = ((grad_totals @ covariance) * grad_totals).sum(axis=1)
         return lines.assign(
             mile_years=np.bincount(group, mile_years(self.ordered)),
             mean=np.bincount(group, self.mean),
-            extra=effects + unsure + np.bincount(group, self._clustering),
+            extra=from_effects + from_parameters + np.bincount(group, self._clustering_variance),
         )
 
-    @property
-    def _records(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.network[TOTALS].to_numpy(), self.network["gap_mi"].to_numpy()
-
-    @property
-    def _clustering(self) -> np.ndarray:
-        return np.asarray(self.joint.values["break_clustering"] * self.typical * self.effects[2])
-
-    @cached_property
-    def log_gradient(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of each row's log mean by the terms and the fitted physics, with their covariance."""
-        joint, exposure, known = self.joint, self.exposure, priors(self.joint.race)
-        names = [name for name in joint.fitted if name in PHYSICS]
-
-        def log_shares(free: np.ndarray) -> np.ndarray:
-            moved = {name: known[name].value(x) for name, x in zip(names, free, strict=True)}
-            return self.race.log_shares(physics_of(joint.values | moved), monthly=exposure.monthly)
-
-        year = exposure.years.of_row
-        slopes = central_differences(
-            log_shares, np.array([known[n].free(joint.values[n]) for n in names])
-        )
-        physics = [(self.race.blend @ slope)[year, exposure.column] for slope in slopes]
-        gradient = np.column_stack(
-            [self.design[year], self.tilt_design(self.design)[year], *physics]
-        )
-        # The physical factors come first among those fitted.
-        return gradient, np.array(joint.covariance)[: gradient.shape[1], : gradient.shape[1]]
+    def _effect_variances(self, part: np.ndarray) -> pd.Series:
+        """The variance of Σ μ w, indexed by (line, part). It adds the posterior variance of the
+        lasting effects to that of the new year's own, which neighbours are taken to share."""
+        number, labels = pd.factorize(part)
+        typical, means = np.zeros((2, len(labels), len(self.network)))  # (part, segment)
+        np.add.at(typical, (number, self.position), self.typical)
+        np.add.at(means, (number, self.position), self.mean)
+        totals, gaps_mi = self.network[TOTALS].to_numpy(), self.network["gap_mi"].to_numpy()
+        lasting, yearly_cv2 = self._grid.next_year(self.joint.values, self.joint.record_years)
+        variances = self._grid.sum_variances(totals, gaps_mi, lasting, typical)
+        stay = np.exp(-gaps_mi / self.joint.values["break_stretch_mi"])
+        variances += yearly_cv2 * np.array([prior_sum_variances(mean, stay) for mean in means])
+        line = self.network["line"].replace("", _UNNAMED_LINE).to_numpy()
+        return pd.DataFrame(variances.T, columns=labels).groupby(line).sum().stack()

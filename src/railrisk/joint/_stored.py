@@ -1,6 +1,4 @@
-"""What a joint model keeps beside its coefficients."""
-
-from __future__ import annotations
+"""What a model file keeps of a joint fit, beside its coefficients. Field names are its keys."""
 
 from typing import Annotated, Any, Self
 
@@ -11,32 +9,31 @@ from pydantic import Field, model_validator
 from railrisk.cases import RaceSettings
 from railrisk.common.units import Z_90
 from railrisk.fatigue import GrowthCurve
-from railrisk.joint._effects import LEAST_LEVELS, MOST_LEVELS
-from railrisk.joint._factors import PHYSICS, priors
+from railrisk.joint._parameters import MEANINGS, PHYSICAL_FACTORS, priors
+from railrisk.joint._random_effects import MAX_LEVELS, MIN_LEVELS
 from railrisk.population import PhysicalFactors
 from railrisk.tables import Checked
 
 TOTALS = ["detected", "typical_detected", "broken", "typical_broken"]
-_Totals = tuple[Annotated[float, Field(ge=0, le=1e12)], ...]
-# A factor counts as identified if the data halve the width of its prior.
-_IDENTIFIED = 0.5
+_Amounts = tuple[Annotated[float, Field(ge=0, le=1e12)], ...]
+_MAX_UNCONSTRAINED = 30  # a logarithm or logit beyond this can only come from a damaged file
 
 
 class History(Checked):
-    """Each segment's place, latest rate of tests, and totals, beside those of a typical segment in
-    its conditions."""
+    """Each fitted segment's location, latest tests a year, and four totals: its detections and
+    breaks, and those expected of a typical segment in the same conditions."""
 
     segment: tuple[str, ...]
     line: tuple[str, ...]
     middle_mi: tuple[float | None, ...]
-    annual_tests: _Totals
-    detected: _Totals
-    typical_detected: _Totals
-    broken: _Totals
-    typical_broken: _Totals
+    annual_tests: _Amounts
+    detected: _Amounts
+    typical_detected: _Amounts
+    broken: _Amounts
+    typical_broken: _Amounts
 
     @model_validator(mode="after")
-    def _whole(self) -> Self:
+    def _check_lengths(self) -> Self:
         if {len(column) for _, column in self} != {len(set(self.segment))}:
             raise ValueError("every column of the history needs one value for each segment")
         return self
@@ -46,7 +43,7 @@ class History(Checked):
 
 
 class ShareTerm(Checked):
-    """A covariate's effect on ln break share, per unit from its `centre`."""
+    """A covariate's effect on ln breaks per crack, for each unit from its `centre`."""
 
     term: str
     estimate: float
@@ -55,43 +52,40 @@ class ShareTerm(Checked):
 
 
 class Joint(Checked):
-    """`covariance` is of the coefficients, the share terms, and the `fitted` factors on their
-    priors' scales. `record_years` is the mean length of the segments' records.
+    """A fitted joint model. `factors()` gives its factors as a table."""
 
-    `case` holds the keys that were given, and `columns` the optional columns that were known.
-    """
-
-    case: dict[str, Any]
+    case: dict[str, Any]  # only the keys that the user gave
     race: RaceSettings
     temperature_c: float
     neutral_temperature_c: float
-    columns: tuple[str, ...]
+    columns: tuple[str, ...]  # the optional columns in which the fitted table had values
     share_terms: tuple[ShareTerm, ...]
-    values: dict[str, float]
-    fitted: tuple[str, ...]
+    values: dict[str, float]  # of every factor
+    fitted: tuple[str, ...]  # the factors that were estimated at the posterior mode
+    # Of the coefficients, the share terms, and the `fitted` factors on their unconstrained scales.
     covariance: tuple[tuple[float, ...], ...]
-    draws: dict[str, tuple[float, ...]] = Field(repr=False)
+    draws: dict[str, tuple[float, ...]] = Field(repr=False)  # of the physical factors
     persistence_interval: tuple[float, float] | None
-    record_years: float = Field(gt=0)
-    levels: int = Field(ge=LEAST_LEVELS, le=MOST_LEVELS)
-    curves: dict[str, GrowthCurve] = Field(min_length=1, max_length=10, repr=False)
+    record_years: float = Field(gt=0)  # the mean length of a segment's record
+    levels: int = Field(ge=MIN_LEVELS, le=MAX_LEVELS)  # in the grid of the crack effect
+    curves: dict[str, GrowthCurve] = Field(min_length=1, max_length=10, repr=False)  # by rail
     history: History = Field(repr=False)
 
     @model_validator(mode="after")
-    def _whole(self) -> Self:
+    def _check_consistency(self) -> Self:
         known = priors(self.race)
         if set(self.values) != set(known) or not set(self.fitted) <= set(known):
             raise ValueError(f"the factors must be {', '.join(known)}")
-        for name, prior in known.items():
-            with np.errstate(all="ignore"):
-                unused = name not in self.fitted and self.values[name] == prior.idle
-                if not (unused or abs(prior.free(self.values[name])) < 30):
-                    raise ValueError(f"the factor {name} cannot be {self.values[name]}")
-        if tuple(self.draws) != PHYSICS or len(sizes := {*map(len, self.draws.values())}) != 1:
-            raise ValueError(f"the draws must be of {', '.join(PHYSICS)}, and as many of each")
         with np.errstate(all="ignore"):
-            free = [known[name].free(x) for name in PHYSICS for x in self.draws[name]]
-        if sizes == {0} or not np.isfinite(free).all():
+            for name, prior in known.items():
+                value = self.values[name]
+                switched_off = name not in self.fitted and value == prior.unfitted
+                if not (switched_off or abs(prior.unconstrain(value)) < _MAX_UNCONSTRAINED):
+                    raise ValueError(f"the factor {name} cannot be {value}")
+            if tuple(self.draws) != PHYSICAL_FACTORS or len({*map(len, self.draws.values())}) != 1:
+                raise ValueError(f"the draws need equal numbers of {', '.join(PHYSICAL_FACTORS)}")
+            draws = [known[name].unconstrain(x) for name in self.draws for x in self.draws[name]]
+        if not draws or not np.isfinite(draws).all():
             raise ValueError("the draws must be possible values of their factors")
         if {*map(len, self.covariance)} != {len(self.covariance)}:
             raise ValueError("the covariance must be square")
@@ -104,36 +98,32 @@ class Joint(Checked):
         return [PhysicalFactors(*values) for values in zip(*self.draws.values(), strict=True)]
 
     def factors(self) -> pd.DataFrame:
-        names = [*(share.term for share in self.share_terms), *self.fitted]
+        """Each factor and share term, with its 90% interval and whether the data identify it."""
+        names = [*(f"share: {share.term}" for share in self.share_terms), *self.fitted]
         errors = np.sqrt(np.diag(self.covariance))[-len(names) :]
-        shares, fitted = np.split(Z_90 * errors, [len(self.share_terms)])
-        reach, rows = dict(zip(self.fitted, fitted, strict=True)), []
+        half_widths, rows = dict(zip(names, Z_90 * errors, strict=True)), []
         for name, prior in priors(self.race).items():
-            value, ends = self.values[name], None
-            if name in reach and name in PHYSICS:
-                ends = tuple(np.quantile(self.draws[name], [0.05, 0.95]))
-            elif name in reach:
-                ends = tuple(
-                    prior.value(prior.free(value) + side * reach[name]) for side in (-1, 1)
-                )
-            elif name == "persistence":
-                ends = self.persistence_interval
-            status = "assumed"
-            if ends is not None:
-                status = _status((prior.free(ends[1]) - prior.free(ends[0])) / 2, prior.spread)
-            rows.append(
-                (name, value, *(ends or (np.nan, np.nan)), prior.centre, status, prior.meaning)
-            )
-        for share, half in zip(self.share_terms, shares, strict=True):
-            value, status = share.estimate, _status(half, share.prior_spread)
-            meaning = "Change in ln break share for one unit"
-            rows.append(
-                (f"share: {share.term}", value, value - half, value + half, 0, status, meaning)
-            )
-        heads = ["factor", "estimate", "lower", "upper", "prior_centre", "status", "meaning"]
-        return pd.DataFrame(rows, columns=heads)
+            value, lower, upper, status = self.values[name], np.nan, np.nan, "assumed"
+            if name in self.fitted and name in PHYSICAL_FACTORS:
+                lower, upper = np.quantile(self.draws[name], [0.05, 0.95])
+            elif name in self.fitted:
+                centre, half = prior.unconstrain(value), half_widths[name]
+                lower, upper = prior.constrain(centre - half), prior.constrain(centre + half)
+            elif name == "persistence" and self.persistence_interval:
+                lower, upper = self.persistence_interval
+            if not np.isnan(lower):
+                half = (prior.unconstrain(upper) - prior.unconstrain(lower)) / 2
+                status = _status(half, prior.sd)
+            rows.append((name, value, lower, upper, prior.median, status, MEANINGS[name]))
+        for name, share in zip(names, self.share_terms, strict=False):
+            value, half = share.estimate, half_widths[name]
+            status = _status(half, share.prior_spread)
+            meaning = f"Change in ln breaks per crack for one more unit of {share.term}"
+            rows.append((name, value, value - half, value + half, 0, status, meaning))
+        columns = ["factor", "estimate", "lower", "upper", "prior_centre", "status", "meaning"]
+        return pd.DataFrame(rows, columns=columns)
 
 
-def _status(half_interval: float, prior_spread: float) -> str:
-    narrowed = half_interval <= _IDENTIFIED * Z_90 * prior_spread
-    return "identified" if narrowed else "not identified"
+def _status(half_width: float, prior_sd: float) -> str:
+    """A parameter is identified if its 90% interval is at most half as wide as its prior's."""
+    return "identified" if half_width <= 0.5 * Z_90 * prior_sd else "not identified"

@@ -1,4 +1,8 @@
-"""One year of a forecast, and how its breaks would scale were the race run another way."""
+"""The starting point of a what-if or a test schedule: each segment's latest year in a forecast.
+
+If a segment's conditions change and its crack rate does not, its breaks scale by b_after/b_before,
+where b is the share of cracks that break the rail (see `population.SteadyState`).
+"""
 
 from __future__ import annotations
 
@@ -20,46 +24,35 @@ from railrisk.tables import Source
 
 @dataclass(frozen=True)
 class Baseline:
-    """Each segment's latest year in the table. Arrays have a value for each segment."""
+    """Arrays have a value for each segment. `latest` is the index of its last segment-year."""
 
     forecast: YearlyForecast
     latest: np.ndarray
 
     @classmethod
     def of(
-        cls,
-        model: ModelSource,
-        segments: Source,
-        purpose: str,
-        *,
-        next_year: bool,
-        growth_pct: float,
+        cls, model: ModelSource, rows: Source, purpose: str, *, next_year: bool, growth_pct: float
     ) -> Baseline:
-        forecast = joint_forecast(
-            model, segments, purpose, next_year=next_year, growth_pct=growth_pct
-        )
+        """`purpose` opens the error for a model that is not joint, as in "What-ifs need"."""
+        forecast = joint_forecast(model, rows, purpose, next_year=next_year, growth_pct=growth_pct)
         joint = forecast.joint
         if "growth_factor" not in joint.fitted:
-            warn("The model had no detected defects, so its mechanics are assumed, not calibrated.")
+            warn(
+                "The model was fitted without detected defects, so these answers rest on an "
+                "assumed rate of crack growth. To calibrate it, fit with 'detected_defects'."
+            )
         if "tests" not in joint.columns:
             warn(
-                "The model had no test counts, and its speed of growth absorbed any error in the "
-                "assumed interval. Read intervals in proportion to the assumed one, not as days."
+                "The model was fitted without a 'tests' column, so it assumed a test interval, and "
+                "its rate of crack growth absorbed any error in that. Read these intervals as "
+                "multiples of the assumed one, not as days, or fit it again with the column."
             )
         segment = forecast.exposure.years.segment
-        outlook = cls(forecast, np.flatnonzero(np.diff(segment, append=-1)))
-        breaks = outlook.segments["breaks"]
-        hidden = (
-            joint.values["hidden_share"]
-            * (breaks / outlook.share(outlook.race())).sum()
-            / breaks.sum()
-        )
-        warn_of_hidden_cracks(hidden)
-        return outlook
-
-    @cached_property
-    def rows(self) -> np.ndarray:
-        return np.asarray(self.forecast.exposure.years.first_row[self.latest])
+        baseline = cls(forecast, np.flatnonzero(np.diff(segment, append=-1)))
+        breaks = baseline.segments["breaks"]
+        cracks = breaks / baseline.share(baseline.race())
+        warn_of_hidden_cracks(joint.values["hidden_share"] * cracks.sum() / breaks.sum())
+        return baseline
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -67,33 +60,30 @@ class Baseline:
 
     @cached_property
     def segments(self) -> pd.DataFrame:
-        """`line, middle_mi, length_mi`, and `breaks` in a whole year."""
-        forecast = self.forecast
-        years, share = forecast.exposure.years, self.share(self.race())
-        rate = (forecast.cracks * np.exp(forecast.log_tilt(forecast.design)))[self.latest]
-        period = period_years(forecast.ordered)
-        length = (
-            years.total(period * forecast.ordered["length_mi"].to_numpy()) / years.total(period)
-        )[self.latest]
-        return pd.DataFrame(
-            {
-                "line": forecast.line[self.rows],
-                "middle_mi": forecast.network["middle_mi"].to_numpy()[forecast.position[self.rows]],
-                "length_mi": length,
-                "breaks": length * rate * share * forecast.effects[1, self.rows],
-            }
+        """`line`, `middle_mi`, `length_mi`, and the expected `breaks` in a whole year."""
+        forecast, years = self.forecast, self.forecast.exposure.years
+        rows, period = years.first_row[self.latest], period_years(forecast.ordered)
+        mile_years = years.total(period * forecast.ordered["length_mi"].to_numpy())
+        length_mi = (mile_years / years.total(period))[self.latest]
+        cracks = length_mi * forecast.adjusted_crack_rate[self.latest]
+        return pd.DataFrame({"line": forecast.line[rows]}).assign(
+            middle_mi=forecast.network["middle_mi"].to_numpy()[forecast.position[rows]],
+            length_mi=length_mi,
+            breaks=cracks * self.share(self.race()) * forecast.effects.breaks[rows],
         )
 
     @cached_property
     def draws(self) -> list[PhysicalFactors]:
+        """Posterior draws of the physical factors."""
         return self.forecast.joint.physics_draws
 
     def race(
         self, conditions: Conditions | None = None, curves: Mapping[str, GrowthCurve] | None = None
     ) -> SteadyState:
+        """The steady state of growth against inspection: today's, or with the changes given."""
         joint = self.forecast.joint
         return SteadyState(curves or joint.curves, joint.race, conditions or self.conditions)
 
-    def share(self, race: SteadyState, factors: PhysicalFactors | None = None) -> np.ndarray:
-        """Of cracks that break, at the fitted factors unless others are given."""
-        return np.asarray(race.shares(factors or physics_of(self.forecast.joint.values))[:, 1])
+    def share(self, state: SteadyState, factors: PhysicalFactors | None = None) -> np.ndarray:
+        """The share b of cracks that break, at the fitted factors unless others are given."""
+        return state.break_share(factors or physics_of(self.forecast.joint.values))

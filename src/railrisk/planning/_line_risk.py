@@ -1,6 +1,7 @@
-"""Each line's breaks in a year, against a limit on their rate."""
+"""The chance that a line's breaks in a year exceed a limit on their rate.
 
-from __future__ import annotations
+The count is taken as negative binomial, with the mean and variance of `YearlyForecast.lines`.
+"""
 
 import pandas as pd
 
@@ -21,12 +22,11 @@ def line_risk(model: ModelSource, segments: Source, *, limit: float = FEDERAL_RA
 
 def require_rate(name: str, rate: float) -> None:
     if not 0 < rate <= 1000:
-        raise InputError(
-            f"The {name} is breaks per mile-year, above 0 and at most 1,000, not {rate}."
-        )
+        raise InputError(f"The {name} must be over 0 and at most 1,000 per mile-year, not {rate}.")
 
 
 def risk_of(forecast: YearlyForecast, limit: float) -> pd.DataFrame:
+    """`line_risk` for a forecast that is already built."""
     require_rate("limit", limit)
     lines = forecast.lines(forecast.ordered["year"].to_numpy()).rename(columns={"part": "year"})
     mean, mile_years = lines["mean"].to_numpy(), lines["mile_years"].to_numpy()

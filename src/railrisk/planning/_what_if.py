@@ -1,8 +1,14 @@
-"""What would happen to breaks with other testing, traffic or upkeep."""
+"""What would happen to breaks with other testing, traffic or upkeep, under a joint model.
 
-from __future__ import annotations
+Each segment's expected breaks are multiplied by two ratios:
 
-from collections.abc import Iterator
+    mechanics   = b_after / b_before,  b the steady-state share of cracks that break the rail;
+    association = exp(Δx·β + Δx'·τ),   Δx the change in the regression's terms.
+
+β are the crack rate's coefficients and τ the share terms, as in `joint._likelihood`. Intervals
+repeat that for posterior draws of the physical factors, paired with normal draws of β and τ.
+"""
+
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,12 +20,13 @@ from railrisk.common.errors import InputError
 from railrisk.common.units import DAYS_PER_YEAR
 from railrisk.fatigue import GrowthCurve, curve_of, nearest_rail
 from railrisk.planning._baseline import Baseline
+from railrisk.population import SteadyState
 from railrisk.records import period_fraction
 from railrisk.regression import ModelSource
 from railrisk.stats import uses, warn_of_extrapolation
 from railrisk.tables import Source
 
-_ALLOWED = {
+_LIMITS = {
     "test_days": (1, 3650),
     "tests_factor": (0.05, 20),
     "tonnage_factor": (0.05, 20),
@@ -27,7 +34,7 @@ _ALLOWED = {
     "grinding": (0, 1000),
     "neutral_change_c": (-50, 50),
 }
-_USUAL = {"tests_factor": 2.0, "tonnage_factor": 1.2, "axle_factor": 1.1, "neutral_change_c": -5.0}
+_DEFAULTS = {"tests_factor": 2, "tonnage_factor": 1.2, "axle_factor": 1.1, "neutral_change_c": -5}
 _LABELS = {
     "test_days": "a test every {:g} days",
     "tests_factor": "tests × {:g}",
@@ -36,7 +43,7 @@ _LABELS = {
     "grinding": "grinding = {:g}",
     "neutral_change_c": "neutral temperature {:+g} °C",
 }
-_NOTES = {
+_CAUTIONS = {
     "tonnage_factor": "Tests stay as frequent as now.",
     "axle_factor": "Growth only. Heavier axles also start more cracks, which is not modelled.",
     "grinding": "Track is not ground at random, so this may not be a cause.",
@@ -66,144 +73,125 @@ def what_if(
     growth_pct: float = 0.0,
     jobs: int | None = None,
 ) -> WhatIf:
-    """Breaks a year once each change has settled in, from each segment's latest row.
+    """Breaks a year once each change has reached a steady state, from each segment's latest row.
 
     With `next_year` and `growth_pct` it starts from next year's, as `predict` does.
-    Changes are tried one at a time, and then together. With none given, a usual set is tried.
-    `mechanics_pct` comes from the race between growth and tests. `association_pct` comes from
-    the fitted covariates, and need not be a cause. Intervals are 90%, for the whole change.
+    Changes are tried one at a time, and then together. With none given, a default set is tried.
+    `mechanics_pct` comes from the model of crack growth against inspection. `association_pct`
+    comes from the fitted covariates, and need not be a cause. Intervals are 90%, for the whole
+    change.
     """
     values = test_days, tests_factor, tonnage_factor, axle_factor, grinding, neutral_change_c
-    asked = {name: x for name, x in zip(_ALLOWED, values, strict=True) if x is not None}
+    asked = {name: x for name, x in zip(_LIMITS, values, strict=True) if x is not None}
     for name, value in asked.items():
-        if not _ALLOWED[name][0] <= value <= _ALLOWED[name][1]:
-            raise InputError(
-                "{} must be from {:g} to {:g}, not {}.".format(name, *_ALLOWED[name], value)
-            )
-    if {"test_days", "tests_factor"} <= set(asked):
+        low, high = _LIMITS[name]
+        if not low <= value <= high:
+            raise InputError(f"{name} must be from {low:g} to {high:g}, not {value}.")
+    if test_days is not None and tests_factor is not None:
         raise InputError("Give --test-days or --tests-factor, not both.")
-    outlook = Baseline.of(
-        model, segments, "What-ifs need", next_year=next_year, growth_pct=growth_pct
-    )
-    rows, lines = [], []
-    for label, change in _scenarios(outlook, asked):
-        row, breaks = _answer(outlook, change, jobs)
-        rows.append({"change": label, **row})
-        by_line = (
-            outlook.segments.assign(changed=breaks).groupby("line")[["breaks", "changed"]].sum()
-        )
-        lines.append(
-            by_line.set_axis(["failures_now", "failures"], axis=1)
-            .reset_index()
-            .assign(change=label)
-        )
-    every = pd.concat(lines, ignore_index=True)[["change", "line", "failures_now", "failures"]]
-    return WhatIf(changes=pd.DataFrame(rows), lines=every)
+    now = Baseline.of(model, segments, "What-ifs need", next_year=next_year, growth_pct=growth_pct)
+    summaries, lines = [], []
+    for label, change in _scenarios(now, asked).items():
+        summary, breaks = _evaluate(now, change, jobs)
+        summaries.append({"change": label, **summary})
+        rows = now.segments.assign(change=label, failures=breaks)
+        rows = rows.rename(columns={"breaks": "failures_now"})
+        lines.append(rows.groupby(["change", "line"])[["failures_now", "failures"]].sum())
+    return WhatIf(changes=pd.DataFrame(summaries), lines=pd.concat(lines).reset_index())
 
 
-def _scenarios(
-    outlook: Baseline, asked: dict[str, float]
-) -> Iterator[tuple[str, dict[str, float]]]:
-    forecast, chosen = outlook.forecast, asked or dict(_USUAL)
-    if uses([term.term for term in forecast.terms[1:]], "grinding"):
-        most = forecast.ordered["grinding"].astype(float) / period_fraction(forecast.ordered)
-        chosen = asked or chosen | {"grinding": float(f"{most.quantile(0.9):.3g}")}
-    elif "grinding" in asked:
+def _scenarios(now: Baseline, asked: dict[str, float]) -> dict[str, dict[str, float]]:
+    """The changes to try, by label."""
+    rows, changes = now.forecast.ordered, asked or dict(_DEFAULTS)
+    has_grinding = uses([term.term for term in now.forecast.terms[1:]], "grinding")
+    if "grinding" in asked and not has_grinding:
         raise InputError(
-            "The model has no covariate 'grinding', and the mechanics say nothing of it. "
+            "The model has no covariate 'grinding', and its crack growth does not depend on it. "
             "Fit it again to a table in which grinding varies."
         )
-    for name, value in chosen.items():
-        yield _LABELS[name].format(value), {name: value}
-    if len(asked) > 1:
-        yield "all together", asked
+    if has_grinding and not asked:  # all track is ground as much as the table's 90th percentile
+        grinding = rows["grinding"].astype(float) / period_fraction(rows)
+        changes["grinding"] = float(f"{grinding.quantile(0.9):.3g}")
+    scenarios = {_LABELS[name].format(value): {name: value} for name, value in changes.items()}
+    return scenarios | ({"all together": asked} if len(asked) > 1 else {})
 
 
-def _answer(
-    outlook: Baseline, change: dict[str, float], jobs: int | None
+def _evaluate(
+    now: Baseline, change: dict[str, float], jobs: int | None
 ) -> tuple[dict[str, object], np.ndarray]:
-    now, breaks = outlook.conditions, outlook.segments["breaks"].to_numpy()
-    tests = now.annual_tests * change.get("tests_factor", 1)
-    if "test_days" in change:
-        tests = np.full(len(tests), DAYS_PER_YEAR / change["test_days"])
-    conditions = replace(
-        now,
-        annual_mgt=now.annual_mgt * change.get("tonnage_factor", 1),
-        annual_tests=tests,
-        neutral_temperature_c=now.neutral_temperature_c + change.get("neutral_change_c", 0),
-    )
-    curves = (
-        _loaded_curves(outlook, change["axle_factor"], jobs) if "axle_factor" in change else None
-    )
-    before, after = outlook.race(), outlook.race(conditions, curves)
-    mechanics = outlook.share(after) / outlook.share(before)
-    moved, slopes, root = _covariates_moved(outlook, change)
-    association = np.exp(moved @ slopes)
-    # The draws of the physics are evenly spread, so those of the slopes are shuffled against them.
-    normal = norm.ppf(
-        qmc.LatinHypercube(len(slopes), scramble=False, seed=0).random(len(outlook.draws))
-    )
-    totals = [
-        breaks
-        @ (
-            outlook.share(after, draw)
-            / outlook.share(before, draw)
-            * np.exp(moved @ (slopes + root @ z))
-        )
-        for draw, z in zip(outlook.draws, normal, strict=True)
-    ]
+    """One scenario's row of `WhatIf.changes`, and each segment's breaks under it."""
+    before, after = now.race(), _changed_state(now, change, jobs)
+    mechanics = now.share(after) / now.share(before)
+    term_changes = _term_changes(now, change)
+    slopes, slope_draws = _slopes(now)
+    association = np.exp(term_changes @ slopes)
+    breaks, drawn_totals = now.segments["breaks"].to_numpy(), []
+    for physics, drawn_slopes in zip(now.draws, slope_draws, strict=True):
+        ratio = after.break_share(physics) / before.break_share(physics)
+        drawn_totals.append(breaks @ (ratio * np.exp(term_changes @ drawn_slopes)))
     changed, total = breaks * mechanics * association, breaks.sum()
-    basis = ["mechanics"] * (set(change) != {"grinding"}) + ["association"] * bool(moved.any())
-    lower, upper = 100 * (np.quantile(totals, [0.05, 0.95]) / total - 1)
-    row: dict[str, object] = {
-        "basis": " and ".join(basis) or "association",
+    lower_pct, upper_pct = 100 * (np.quantile(drawn_totals, [0.05, 0.95]) / total - 1)
+    basis = "mechanics and association" if term_changes.any() else "mechanics"
+    summary: dict[str, object] = {
+        "basis": "association" if set(change) == {"grinding"} else basis,
         "failures_now": total,
         "failures": changed.sum(),
         "change_pct": 100 * (changed.sum() / total - 1),
-        "lower_pct": lower,
-        "upper_pct": upper,
+        "lower_pct": lower_pct,
+        "upper_pct": upper_pct,
         "mechanics_pct": 100 * ((breaks * mechanics).sum() / total - 1),
         "association_pct": 100 * ((breaks * association).sum() / total - 1),
-        "note": " ".join(_NOTES[name] for name in change if name in _NOTES),
+        "note": " ".join(_CAUTIONS[name] for name in change if name in _CAUTIONS),
     }
-    return row, changed
+    return summary, changed
 
 
-def _covariates_moved(
-    outlook: Baseline, change: dict[str, float]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The change in each segment's terms, their slopes on ln breaks, and a root of the slopes'
-    covariance.
+def _changed_state(now: Baseline, change: dict[str, float], jobs: int | None) -> SteadyState:
+    today = now.conditions
+    tests = today.annual_tests * change.get("tests_factor", 1)
+    if "test_days" in change:
+        tests = np.full(len(tests), DAYS_PER_YEAR / change["test_days"])
+    mgt = today.annual_mgt * change.get("tonnage_factor", 1)
+    neutral_c = today.neutral_temperature_c + change.get("neutral_change_c", 0)
+    conditions = replace(today, annual_mgt=mgt, annual_tests=tests, neutral_temperature_c=neutral_c)
+    curves = _curves_at_load(now, change["axle_factor"], jobs) if "axle_factor" in change else None
+    return now.race(conditions, curves)
 
-    Tests start no cracks, so a term in `tests` stays as it is.
-    """
-    forecast = outlook.forecast
+
+def _term_changes(now: Baseline, change: dict[str, float]) -> np.ndarray:
+    """Δx and then Δx', by (segment, term). Tests start no cracks, so a term in `tests` stays."""
+    forecast = now.forecast
     rows = forecast.ordered.assign(mgt=forecast.ordered["mgt"] * change.get("tonnage_factor", 1))
     if "grinding" in change:
         rows["grinding"] = change["grinding"] * period_fraction(rows)
-    moved = (forecast.design_of(rows) - forecast.design)[outlook.latest]
-    if moved.any():
+    changes = (forecast.design_of(rows) - forecast.design)[now.latest]
+    if changes.any():
         warn_of_extrapolation(forecast.terms, rows)
-    slopes = [term.estimate for term in forecast.terms]
-    slopes += [share.estimate for share in forecast.joint.share_terms]
-    spreads, axes = np.linalg.eigh(
-        np.array(forecast.joint.covariance)[: len(slopes), : len(slopes)]
-    )
-    root = axes * np.sqrt(np.maximum(spreads, 0))
-    return np.hstack([moved, moved[:, forecast.share_columns]]), np.array(slopes), root
+    return np.hstack([changes, changes[:, forecast.share_columns]])
 
 
-def _loaded_curves(outlook: Baseline, factor: float, jobs: int | None) -> dict[str, GrowthCurve]:
-    joint = outlook.forecast.joint
-    case = read_case(joint.case)
+def _slopes(now: Baseline) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The estimate of β and then τ, and a draw of them for each draw of the physical factors."""
+    terms, joint = now.forecast.terms, now.forecast.joint
+    slopes = np.array([t.estimate for t in terms] + [t.estimate for t in joint.share_terms])
+    variances, axes = np.linalg.eigh(np.array(joint.covariance)[: len(slopes), : len(slopes)])
+    root = axes * np.sqrt(np.maximum(variances, 0))
+    # The physical draws are a Sobol sequence. A shuffled Latin hypercube is independent of it.
+    uniform = qmc.LatinHypercube(len(slopes), scramble=False, seed=0).random(len(now.draws))
+    return slopes, [slopes + root @ z for z in norm.ppf(uniform)]
+
+
+def _curves_at_load(now: Baseline, factor: float, jobs: int | None) -> dict[str, GrowthCurve]:
+    """Growth curves with every wheel load times `factor`. Only the rails in use are recomputed."""
+    curves, case = now.forecast.joint.curves, read_case(now.forecast.joint.case)
     cars = [
-        car.model_copy(update={"wheel_kn": car.wheel_kn and factor * car.wheel_kn})
+        car.model_copy(update={"wheel_kn": factor * car.wheel_kn}) if car.wheel_kn else car
         for car in case.cars
     ]
     case = case.changed(load={"wheel_kn": factor * case.load.wheel_kn})
     case = case.model_copy(update={"cars": tuple(cars)})
-    used = set(nearest_rail(joint.curves, outlook.conditions.weight_lb_yd))
+    in_use = set(nearest_rail(curves, now.conditions.weight_lb_yd))
     return {
-        name: curve_of(case.changed(rail={"profile": name}), jobs) if number in used else curve
-        for number, (name, curve) in enumerate(joint.curves.items())
+        name: curve_of(case.changed(rail={"profile": name}), jobs) if number in in_use else curve
+        for number, (name, curve) in enumerate(curves.items())
     }

@@ -1,8 +1,12 @@
 """Many cracks under traffic, weather and ultrasonic tests: how many are detected, and how many
-break.
+break the rail.
 
-`_simulator` follows every crack, and is the easier to read. `_steady_state` gives the same shares
-by quadrature, for the joint model's likelihood. Both take their months from `_seasons`.
+Start with `_simulator`, which follows every crack by Monte Carlo. `_steady_state` gives the same
+shares by quadrature, for the joint model's likelihood. Both take growth in each month, and the
+probability of detection, from `_seasons`. `_conditions` reads their inputs from a segment table.
+
+A variable named `race` holds the case file's `[race]` section: the settings for growth against
+inspection.
 """
 
 from railrisk.population._conditions import (

@@ -1,8 +1,8 @@
-"""What a crack lives through in each segment's year, with assumptions where the table is silent."""
+"""Traffic, testing, climate and rail in each segment-year, assumed where the table has no value."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,13 @@ from railrisk.common.errors import warn
 from railrisk.common.units import DAYS_PER_YEAR
 from railrisk.records import optional_numbers, period_years
 
-_WHOLE_YEAR = 0.9
+_WHOLE_YEAR = 0.9  # rows that cover this much of a year give its rate of tests
+_MIN_MONTHS_FOR_SEASONS, _MAX_AMPLITUDE_C = 9, 50
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """Each array has a value for each segment and year."""
+    """Each array has a value for each segment-year. `temperature_c` is the annual mean."""
 
     annual_mgt: np.ndarray
     annual_tests: np.ndarray
@@ -30,52 +31,52 @@ class Conditions:
         return np.asarray(self.neutral_temperature_c - self.temperature_c)
 
     def take(self, rows: np.ndarray) -> Conditions:
-        return Conditions(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Conditions(**{name: values[rows] for name, values in vars(self).items()})
 
 
 @dataclass(frozen=True)
 class SegmentYears:
-    """A table in order, gathered into segments' years. `of_row` numbers each row's year."""
+    """The rows of a sorted table, grouped into segment-years. Both are numbered from 0."""
 
-    of_row: np.ndarray
-    first_row: np.ndarray
-    segment: np.ndarray
+    of_row: np.ndarray  # by row: its segment-year
+    first_row: np.ndarray  # by segment-year
+    segment: np.ndarray  # by segment-year: the number of its segment
     conditions: Conditions
-    tests: np.ndarray  # a year, and unlike those of `conditions` they may be 0
-    # Of each row: the years' worth of testing in it, which is 0 in a year with no test.
-    tested_years: np.ndarray
+    tests: np.ndarray  # by segment-year: tests a year, which unlike `annual_tests` may be 0
+    tested_years: np.ndarray  # by row: the years' worth of testing in it; 0 in a year with no test
 
     def total(self, values: np.ndarray) -> np.ndarray:
+        """Sum a value for each row over each segment-year."""
         return np.bincount(self.of_row, values)
 
 
 def seasonal_change_c(race: RaceSettings, month: np.ndarray) -> np.ndarray:
-    """A month's mean temperature less the year's."""
+    """A month's mean temperature less the year's: -amplitude × cos(2π (month - coldest) / 12)."""
     return np.asarray(-race.seasonal_swing_c * np.cos(np.pi * (month - race.coldest_month) / 6))
 
 
-def tests_a_year(annual_mgt: np.ndarray, days: float, mgt: float) -> np.ndarray:
-    """When a test comes after so many days or so many MGT, whichever is sooner."""
-    return np.asarray(np.maximum(DAYS_PER_YEAR / days, annual_mgt / mgt))
+def assumed_annual_tests(race: RaceSettings, annual_mgt: np.ndarray) -> np.ndarray:
+    """A test after `interval_days` or `interval_mgt`, whichever is sooner."""
+    return np.maximum(DAYS_PER_YEAR / race.interval_days, annual_mgt / race.interval_mgt)
 
 
 def with_measured_seasons(ordered: pd.DataFrame, race: RaceSettings) -> RaceSettings:
-    """Take the seasons from monthly temperatures, unless the case sets them."""
+    """Fit the seasons' amplitude and coldest month to monthly temperatures, by harmonic regression
+    about each segment's own mean. A value that the case sets is kept."""
     temperature = optional_numbers(ordered, "temperature_c")
     known = ~np.isnan(temperature)
-    if "month" not in ordered or ordered["month"][known].nunique() < 9:
+    if "month" not in ordered or ordered["month"][known].nunique() < _MIN_MONTHS_FOR_SEASONS:
         return race
     angle = np.pi * ordered["month"].to_numpy() / 6
-    parts = pd.DataFrame({"cos": np.cos(angle), "sin": np.sin(angle), "c": temperature})[known]
-    parts -= parts.groupby(ordered["segment"].to_numpy()[known]).transform("mean")
-    cos, sin = np.linalg.lstsq(parts[["cos", "sin"]], parts["c"])[0]
+    rows = pd.DataFrame({"cos": np.cos(angle), "sin": np.sin(angle), "c": temperature})[known]
+    rows -= rows.groupby(ordered["segment"].to_numpy()[known]).transform("mean")
+    cos, sin = np.linalg.lstsq(rows[["cos", "sin"]], rows["c"])[0]
     measured = {
-        "seasonal_swing_c": round(min(float(np.hypot(cos, sin)), 50), 2),
+        "seasonal_swing_c": round(min(float(np.hypot(cos, sin)), _MAX_AMPLITUDE_C), 2),
         "coldest_month": round(float(np.arctan2(-sin, -cos) * 6 / np.pi % 12), 2),
     }
-    return race.model_copy(
-        update={k: v for k, v in measured.items() if k not in race.model_fields_set}
-    )
+    unset = {key: value for key, value in measured.items() if key not in race.model_fields_set}
+    return race.model_copy(update=unset)
 
 
 def segment_years(
@@ -83,62 +84,66 @@ def segment_years(
     race: RaceSettings,
     temperature_c: float,
     neutral_temperature_c: float,
-    usual_tests: pd.Series | None = None,
+    earlier_tests: pd.Series | None = None,
 ) -> SegmentYears:
-    """A blank takes the segment's own mean, and failing that the assumption given here.
+    """Group a table that is sorted by segment and time, and find each segment-year's conditions.
 
-    `usual_tests`, by segment, serves a part year where the table has no whole one.
+    A blank takes its segment's mean, and failing that the value in `race` or the temperature given
+    here. `earlier_tests` is tests a year by segment, for segments with under a year of rows.
     """
-    new_segment = ~ordered["segment"].duplicated().to_numpy()
-    new_year = new_segment | (ordered["year"].diff() != 0).to_numpy()
-    of_row, segment = np.cumsum(new_year) - 1, np.cumsum(new_segment) - 1
-    first_row, period = np.flatnonzero(new_year), period_years(ordered)
+    starts_segment = ~ordered["segment"].duplicated().to_numpy()
+    starts_year = starts_segment | (ordered["year"].diff() != 0).to_numpy()
+    year_of_row, segment_of_row = np.cumsum(starts_year) - 1, np.cumsum(starts_segment) - 1
+    first_row, period = np.flatnonzero(starts_year), period_years(ordered)
+    segment = segment_of_row[first_row]
 
-    def means(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Over each year, and over the whole of its segment's record."""
+    def mean_by(group: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Weighted by time, and NaN for a group with only blanks."""
         weight = period * ~np.isnan(values)
         with np.errstate(invalid="ignore"):
-            year, whole = (
-                np.bincount(group, np.nan_to_num(values) * weight) / np.bincount(group, weight)
-                for group in (of_row, segment)
-            )
-        return year, whole[segment[first_row]]
+            return np.bincount(group, np.nan_to_num(values) * weight) / np.bincount(group, weight)
 
-    def filled(values: np.ndarray, assumed: float | np.ndarray) -> np.ndarray:
-        year, whole = means(values)
-        return np.where(np.isnan(year), np.where(np.isnan(whole), assumed, whole), year)
+    def yearly(values: np.ndarray, assumed: float | np.ndarray) -> np.ndarray:
+        of_year, of_segment = mean_by(year_of_row, values), mean_by(segment_of_row, values)[segment]
+        fallback = np.where(np.isnan(of_segment), assumed, of_segment)
+        return np.where(np.isnan(of_year), fallback, of_year)
 
-    annual_mgt = means(ordered["mgt"].to_numpy() / period)[0]
-    rates = optional_numbers(ordered, "tests") / period
-    counted = filled(rates, tests_a_year(annual_mgt, race.interval_days, race.interval_mgt))
-    # Part of a year may hold all of its tests or none, so a whole year gives the rate.
-    part = (np.bincount(of_row, period) < _WHOLE_YEAR) & ~np.isnan(means(rates)[0])
-    whole = pd.Series(np.where(part, np.nan, counted)).groupby(segment[first_row])
-    record = np.bincount(segment, period)[segment[first_row]]
-    tests = whole.ffill().fillna(whole.bfill())
-    tests = tests.fillna(pd.Series(np.where(record >= _WHOLE_YEAR, means(rates)[1], np.nan)))
-    if usual_tests is not None:
-        tests = tests.fillna(
-            pd.Series(usual_tests.reindex(ordered["segment"].iloc[first_row]).to_numpy())
-        )
-    if short := tests.isna().sum():
+    annual_mgt = mean_by(year_of_row, ordered["mgt"].to_numpy() / period)
+    row_rate = optional_numbers(ordered, "tests") / period
+    year_rate = yearly(row_rate, assumed_annual_tests(race, annual_mgt))
+    segment_rate = mean_by(segment_of_row, row_rate)[segment]
+    record_years = np.bincount(segment_of_row, period)[segment]
+
+    # Part of a year may hold all of that year's tests or none. So its rate comes from the first of
+    # these that exists: a whole year before or after it, the whole record, and `earlier_tests`.
+    has_count = ~np.isnan(mean_by(year_of_row, row_rate))
+    is_partial = has_count & (np.bincount(year_of_row, period) < _WHOLE_YEAR)
+    whole_years = pd.Series(np.where(is_partial, np.nan, year_rate)).groupby(segment)
+    rate = whole_years.ffill().fillna(whole_years.bfill())
+    rate = rate.fillna(pd.Series(np.where(record_years >= _WHOLE_YEAR, segment_rate, np.nan)))
+    if earlier_tests is not None:
+        earlier = earlier_tests.reindex(ordered["segment"].iloc[first_row])
+        rate = rate.fillna(pd.Series(earlier.to_numpy()))
+    if short := rate.isna().sum():
         warn(
-            f"{short:,} segments have under a year of rows, so their rate of tests may be far off."
+            f"In {short:,} of {len(rate):,} segment-years, tests a year are scaled up from under a "
+            "year of rows. That may be far off, and the breaks with it. Give a whole year of rows."
         )
-    tests = tests.fillna(pd.Series(counted)).to_numpy()
-    # A year with no test lies in a gap of two years at least, not in one without end.
-    annual_tests = np.where(
-        tests > 0, tests, np.minimum(np.fmax(means(rates)[1], 1 / (1 + record)), 0.5)
-    )
+    tests = rate.fillna(pd.Series(year_rate)).to_numpy()
+    # A year with no test does not mean that testing has ended, only that the interval is two years
+    # or more. It takes the segment's mean rate, and at least one test in its record plus a year.
+    untested_rate = np.minimum(np.fmax(segment_rate, 1 / (1 + record_years)), 1 / 2)
+
     temperature = optional_numbers(ordered, "temperature_c")
     if "month" in ordered:
         temperature = temperature - seasonal_change_c(race, ordered["month"].to_numpy())
+    neutral = optional_numbers(ordered, "neutral_temperature_c")
     conditions = Conditions(
-        annual_mgt,
-        annual_tests,
-        filled(temperature, temperature_c),
-        filled(optional_numbers(ordered, "neutral_temperature_c"), neutral_temperature_c),
-        filled(optional_numbers(ordered, "rail_weight_lb_yd"), np.nan),
+        annual_mgt=annual_mgt,
+        annual_tests=np.where(tests > 0, tests, untested_rate),
+        temperature_c=yearly(temperature, temperature_c),
+        neutral_temperature_c=yearly(neutral, neutral_temperature_c),
+        weight_lb_yd=yearly(optional_numbers(ordered, "rail_weight_lb_yd"), np.nan),
     )
-    tested_years = period * (counted / annual_tests)[of_row]
-    return SegmentYears(of_row, first_row, segment[first_row], conditions, tests, tested_years)
+    tested_years = period * (year_rate / conditions.annual_tests)[year_of_row]
+    return SegmentYears(year_of_row, first_row, segment, conditions, tests, tested_years)

@@ -1,4 +1,13 @@
-"""The race between growth and inspection, crack by crack."""
+"""Monte Carlo simulation of crack growth against periodic inspection, one crack at a time.
+
+Cracks start as a Poisson process. Each grows along the rail's growth curve at
+
+    growth_factor × exp(growth_scatter × z),  z standard normal,
+
+times the curve's rate, and with probability `hidden_share` no test can detect it. Time advances
+to the next test or the month's end, whichever is first. A crack leaves the population when a test
+detects it, or when it reaches the month's critical size and breaks the rail (see `_seasons`).
+"""
 
 from __future__ import annotations
 
@@ -12,12 +21,13 @@ from numpy.typing import ArrayLike
 from railrisk.cases import CaseSource, RaceSettings, read_case
 from railrisk.common.errors import InputError
 from railrisk.fatigue import GrowthCurve, nearest_rail, rail_curves
-from railrisk.population._conditions import Conditions, tests_a_year
-from railrisk.population._seasons import detection_chance, monthly_growth
+from railrisk.population._conditions import Conditions, assumed_annual_tests
+from railrisk.population._seasons import detection_probability, monthly_growth
 from railrisk.records import RANGES
 
-_MOST_WARM_UP_YEARS = 60
-_MOST_CRACKS = 1e8
+# The warm-up lasts the life of a crack that is this many standard deviations slow, up to a limit.
+_SLOW_CRACK_SD, _MAX_WARM_UP_YEARS = 2.5, 60
+_MAX_CRACKS = 1e8
 
 
 @dataclass(frozen=True)
@@ -39,142 +49,146 @@ def simulate_race(
     case: CaseSource = None,
     seed: int | np.random.Generator = 0,
 ) -> RaceCounts:
-    """Follow every crack until a test finds it or the rail breaks: a run for each rate.
+    """Follow every crack until a test detects it or the rail breaks, in one run for each rate.
 
     `rates` are cracks per mile-year. `mgt`, `tests` and the mean `temperature_c` are for each
     year, in one row for all runs or a row for each. The case gives what is missing, and its
     `[race]` the factors. Tests are evenly spaced from a random start. The first year's conditions
-    held for up to 60 years before it, so the record opens with cracks in the rail.
+    also hold for up to 60 years before it, so the record opens with cracks in the rail.
     """
     case = read_case(case)
-    births = np.atleast_1d(np.asarray(rates, float) * length_mi)
-    tonnage = np.atleast_2d(np.asarray(mgt, float))
-    race, service = case.race, case.service
-    given = (
-        tonnage,
-        tests_a_year(tonnage, race.interval_days, race.interval_mgt) if tests is None else tests,
-        service.temperature_c if temperature_c is None else temperature_c,
-        service.neutral_temperature_c,
+    annual_cracks = np.atleast_1d(np.asarray(rates, float) * length_mi)
+    annual_mgt = np.atleast_2d(np.asarray(mgt, float))
+    runs, years = len(annual_cracks), annual_mgt.shape[1]
+    inputs = (  # in the order of the fields of `Conditions`
+        annual_mgt,
+        assumed_annual_tests(case.race, annual_mgt) if tests is None else tests,
+        case.service.temperature_c if temperature_c is None else temperature_c,
+        case.service.neutral_temperature_c,
         np.reshape(132 if rail_weight_lb_yd is None else rail_weight_lb_yd, (-1, 1)),
     )
     try:
-        grids = [
-            np.broadcast_to(np.asarray(g, float), (len(births), tonnage.shape[1])) for g in given
-        ]
+        columns = [np.broadcast_to(np.asarray(x, float), (runs, years)).ravel() for x in inputs]
     except ValueError:
-        raise InputError(
-            "Give each condition for every year, in one row or a row a rate."
-        ) from None
-    if (
-        not all(np.isfinite(v).all() for v in (births, *grids))
-        or min(map(np.min, (births, *grids[:2]))) < 0
-    ):
-        raise InputError("Rates, tonnages and tests must be finite, and not negative.")
-    if grids[1].max() > RANGES["tests"][1] or births.sum() * tonnage.shape[1] > _MOST_CRACKS:
-        raise InputError(f"The limits are a test a day, and {_MOST_CRACKS:,.0f} cracks in all.")
+        message = "Give each condition for every year, in one row or in a row for each rate."
+        raise InputError(message) from None
+    conditions = Conditions(*columns)
+    amounts = annual_cracks, conditions.annual_mgt, conditions.annual_tests
+    finite = all(np.isfinite(values).all() for values in (annual_cracks, *columns))
+    if not finite or min(values.min() for values in amounts) < 0:
+        raise InputError("Every input must be finite, and rates, tonnages and tests not negative.")
+    too_many_cracks = annual_cracks.sum() * years > _MAX_CRACKS
+    if too_many_cracks or conditions.annual_tests.max() > RANGES["tests"][1]:
+        raise InputError(f"The simulator takes up to a test a day, and {_MAX_CRACKS:,.0f} cracks.")
     curves = rail_curves(case, by_weight=rail_weight_lb_yd is not None, jobs=None)
-    course = CrackSimulator.of(
-        curves, race, Conditions(*(grid.ravel() for grid in grids)), len(births)
-    )
-    return course.run(
-        np.repeat(births[:, None], tonnage.shape[1], axis=1), np.random.default_rng(seed)
-    )
+    simulator = CrackSimulator.of(curves, case.race, conditions, runs)
+    births = np.repeat(annual_cracks[:, None], years, axis=1)
+    return simulator.run(births, np.random.default_rng(seed))
 
 
 @dataclass(frozen=True)
 class CrackSimulator:
-    """Conditions by run and year. `climate` picks each one's seasons and rail from the rest."""
+    """The conditions of some runs. An environment is a distinct pair of rail and climate."""
 
     race: RaceSettings
-    mgt: np.ndarray
-    tests: np.ndarray
-    climate: np.ndarray
-    step_mgt: np.ndarray
-    critical: np.ndarray
-    chances: np.ndarray
+    annual_mgt: np.ndarray  # (run, year)
+    annual_tests: np.ndarray  # (run, year)
+    environment: np.ndarray  # (run, year): an index into the three arrays below
+    step_mgt: np.ndarray  # (environment, month, size step)
+    critical_size: np.ndarray  # (environment, month, cold snap)
+    pod: np.ndarray  # (environment, size): the probability of detection
 
     @classmethod
     def of(
         cls, curves: Mapping[str, GrowthCurve], race: RaceSettings, years: Conditions, runs: int
     ) -> CrackSimulator:
-        pairs = (
-            nearest_rail(curves, years.weight_lb_yd) + 1j * np.round(4 * years.below_neutral_c) / 4
-        )
-        kinds, climate = np.unique(pairs, return_inverse=True)
-        rails = [list(curves.values())[int(kind.real)] for kind in kinds]
-        seasons = [
-            monthly_growth(rail, race, kind.imag) for rail, kind in zip(rails, kinds, strict=True)
-        ]
-        steps, critical = map(np.array, zip(*seasons, strict=True))
-        chances = np.array([detection_chance(race, np.array(rail.head_area_pct)) for rail in rails])
-        mgt, tests, climate = (
-            np.array(v).reshape(runs, -1) for v in (years.annual_mgt, years.annual_tests, climate)
-        )
-        return cls(race, mgt, tests, climate, steps, critical, chances)
+        """`years` lists every year of the first run, then of the second, and so on."""
+        # Temperatures are rounded to 1/4 °C so that few environments are needed. Each pair is
+        # packed into a complex number, which `unique` sorts faster than it does rows.
+        below_neutral_c = np.round(4 * years.below_neutral_c) / 4
+        pairs = nearest_rail(curves, years.weight_lb_yd) + 1j * below_neutral_c
+        distinct, environment = np.unique(pairs, return_inverse=True)
+        tables = []
+        for pair in distinct:
+            curve = list(curves.values())[int(pair.real)]
+            step_mgt, critical_size = monthly_growth(curve, race, pair.imag)
+            tables.append((step_mgt, critical_size, detection_probability(curve, race)))
+        by_year = np.array(years.annual_mgt), np.array(years.annual_tests), environment
+        by_environment = map(np.array, zip(*tables, strict=True))
+        return cls(race, *(values.reshape(runs, -1) for values in by_year), *by_environment)
 
     def run(self, births: np.ndarray, rng: np.random.Generator) -> RaceCounts:
-        """`births` is the expected number of new cracks, by run and year."""
-        race, first = self.race, self.climate[:, 0]
-        life_mgt = (1 / (1 / self.step_mgt).mean(axis=1)).sum(axis=1)[first]
-        slow = life_mgt * np.exp(2.5 * race.growth_scatter) / race.growth_factor
-        warm_up = np.minimum(1 + slow / np.maximum(self.mgt[:, 0], 1e-9), _MOST_WARM_UP_YEARS)
+        """`births` is the expected number of new cracks, by (run, year). If the simulator holds
+        the conditions of one run, they serve every row."""
+        race = self.race
+        mean_step_mgt = 1 / (1 / self.step_mgt).mean(axis=1)  # growth rates average over months
+        life_mgt = mean_step_mgt.sum(axis=1)[self.environment[:, 0]]
+        slow_life_mgt = life_mgt * np.exp(_SLOW_CRACK_SD * race.growth_scatter) / race.growth_factor
+        slow_life_years = slow_life_mgt / np.maximum(self.annual_mgt[:, 0], 1e-9)
+        warm_up = np.ceil(np.minimum(1 + slow_life_years, _MAX_WARM_UP_YEARS)).astype(np.int64)
         factors = np.array([race.growth_factor, race.growth_scatter, race.hidden_share])
-        course = self.mgt, self.tests, self.climate, self.step_mgt, self.critical, self.chances
-        return RaceCounts(
-            *_follow(births, np.ceil(warm_up).astype(np.int64), factors, *course, rng)
-        )
+        by_year = self.annual_mgt, self.annual_tests, self.environment
+        by_environment = self.step_mgt, self.critical_size, self.pod
+        return RaceCounts(*_follow_cracks(births, warm_up, factors, by_year, by_environment, rng))
 
 
 @njit(cache=True)
-def _follow(
+def _follow_cracks(
     births: np.ndarray,
-    warm_up: np.ndarray,
+    warm_up_years: np.ndarray,
     factors: np.ndarray,
-    mgt: np.ndarray,
-    tests: np.ndarray,
-    climate: np.ndarray,
-    step_mgt: np.ndarray,
-    critical: np.ndarray,
-    chances: np.ndarray,
+    by_year: tuple[np.ndarray, np.ndarray, np.ndarray],
+    by_environment: tuple[np.ndarray, np.ndarray, np.ndarray],
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Detections and breaks by (run, year, month).
+
+    The years of the warm-up are negative. They take the conditions of year 0, and are not counted.
+    """
+    growth_factor, growth_scatter, hidden_share = factors
+    annual_mgt, annual_tests, environments = by_year
+    step_mgt, critical_size, pod = by_environment
     runs, years = births.shape
-    found, broken = np.zeros((runs, years, 12), np.int32), np.zeros((runs, years, 12), np.int32)
+    detected, broken = np.zeros((runs, years, 12), np.int32), np.zeros((runs, years, 12), np.int32)
     for run in range(runs):
-        own = run % len(mgt)
-        clock = rng.random()  # a test is due each time that it passes a whole number
-        for born in range(-warm_up[own], years):
-            for _ in range(rng.poisson(births[run, max(born, 0)])):
-                now, size = rng.random(), 0.0
-                speed = factors[0] * np.exp(factors[1] * rng.standard_normal())
-                hidden = rng.random() < factors[2]
-                due = 1 - (clock + now * tests[own, max(born, 0)]) % 1
-                year, month = born, int(12 * now)
-                snap = int(rng.random() * critical.shape[2])
+        row = run % len(annual_mgt)
+        # Test intervals elapsed at the start of the year. A test falls on each whole number.
+        test_phase = rng.random()
+        for birth_year in range(-warm_up_years[row], years):
+            for _ in range(rng.poisson(births[run, max(birth_year, 0)])):
+                now, size = rng.random(), 0.0  # `now` is the fraction of the year that has passed
+                speed = growth_factor * np.exp(growth_scatter * rng.standard_normal())
+                hidden = rng.random() < hidden_share
+                # The part of a test interval that is left until the next test.
+                until_test = 1 - (test_phase + now * annual_tests[row, max(birth_year, 0)]) % 1
+                year, month = birth_year, int(12 * now)
+                snap = int(rng.random() * critical_size.shape[2])
                 while year < years:
-                    row = max(year, 0)
-                    kind, span = climate[own, row], (month + 1) / 12 - now
-                    tested = due <= span * tests[own, row]
-                    if tested:
-                        span = due / tests[own, row]
-                    load = speed * mgt[own, row] * span
-                    while load > 0 and size < critical[kind, month, snap]:
-                        pace = step_mgt[kind, month, int(size)]
-                        need = (int(size) + 1 - size) * pace
-                        size = int(size) + 1.0 if load >= need else size + load / pace
-                        load -= need
-                    if size >= critical[kind, month, snap]:
-                        broken[run, row, month] += year >= 0
+                    column = max(year, 0)
+                    environment, tests = environments[row, column], annual_tests[row, column]
+                    span_years = (month + 1) / 12 - now
+                    ends_in_test = until_test <= span_years * tests
+                    if ends_in_test:
+                        span_years = until_test / tests
+                    mgt_left = speed * annual_mgt[row, column] * span_years
+                    while mgt_left > 0 and size < critical_size[environment, month, snap]:
+                        mgt_per_step = step_mgt[environment, month, int(size)]
+                        needed = (int(size) + 1 - size) * mgt_per_step
+                        ends_step = mgt_left >= needed
+                        size = int(size) + 1.0 if ends_step else size + mgt_left / mgt_per_step
+                        mgt_left -= needed
+                    if size >= critical_size[environment, month, snap]:
+                        broken[run, column, month] += year >= 0
                         break
-                    if tested:
-                        low, high = chances[kind, int(size)], chances[kind, int(size) + 1]
+                    if ends_in_test:
+                        low, high = pod[environment, int(size)], pod[environment, int(size) + 1]
                         if not hidden and rng.random() < low + size % 1 * (high - low):
-                            found[run, row, month] += year >= 0
+                            detected[run, column, month] += year >= 0
                             break
-                        now, due = now + span, 1.0
+                        now, until_test = now + span_years, 1.0
                     else:
-                        due -= span * tests[own, row]
+                        until_test -= span_years * tests
                         year, month = year + (month == 11), (month + 1) % 12
-                        now, snap = month / 12, int(rng.random() * critical.shape[2])
-            clock += tests[own, max(born, 0)]
-    return found, broken
+                        now, snap = month / 12, int(rng.random() * critical_size.shape[2])
+            test_phase += annual_tests[row, max(birth_year, 0)]
+    return detected, broken

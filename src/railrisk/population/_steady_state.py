@@ -1,8 +1,28 @@
-"""The chances that a crack is found or breaks the rail, where traffic and testing are steady.
+"""The shares of cracks that are detected and that break the rail, by numerical quadrature, where
+traffic, testing and climate are the same every year.
 
-A crack's fate depends on its own speed and the tonnage only through their product. So the race
-is run once along a range of tonnages, with no scatter; the growth factor then shifts that range,
-and the scatter blurs it.
+A crack's effective tonnage v is the annual MGT times its own multiplier on the growth rate. Its
+growth depends on the two only through v. If it starts at the time of year t in the weather w, it
+has the size S(a) at age a, and would break the rail at age L. With n tests a year, they fall at
+the ages a_k = (φ + k)/n, where the phase φ is uniform on 0 to 1. Every test misses it with
+probability
+
+    M(v) = E over t, w and φ of  Π over a_k < L of [1 - POD(S(a_k))].
+
+The multiplier is log-normal with median g (`growth_factor`) and log standard deviation σ
+(`growth_scatter`), and a share h (`hidden_share`) of cracks cannot be detected. So the shares that
+break and that are detected are
+
+    b = h + (1 - h) ∫ M(v) Normal(ln v; ln(g × MGT), σ²) d ln v   and   d = 1 - b.
+
+The same integral, kept to breaks in month m and divided by b, gives the monthly pattern q_m. With
+κ the `season_strength`, the share that breaks in that month is
+
+    b_m = b (q_m + ε)^κ / Σ_j (q_j + ε)^κ,   where ε = 0.0001 keeps every month possible.
+
+M is the costly part, and it does not depend on g, σ, h or κ. So it is tabulated once on a grid of
+ln v, and a fit only changes the normal weights. b and d are found at the nodes of a second grid,
+of MGT, n and temperature, and their logarithms are interpolated linearly to each segment-year.
 """
 
 from __future__ import annotations
@@ -20,20 +40,27 @@ from railrisk.cases import RaceSettings
 from railrisk.common.seeds import random_stream
 from railrisk.fatigue import GrowthCurve, nearest_rail
 from railrisk.population._conditions import Conditions
-from railrisk.population._seasons import detection_chance, monthly_growth
+from railrisk.population._seasons import detection_probability, monthly_growth
 
-_SPEED_STEP = 0.15
-_LOG_SPEEDS = np.arange(np.log(0.1), np.log(20_000), _SPEED_STEP)  # MGT a year, times own speed
-# Rows are read off a lattice with these steps, which is fixed so that no row affects another.
-_MGT_STEP, _TESTS_STEP, _COLD_STEP_C = 0.1, np.log(2) / 4, 2.5
+# The grid of ln v, with v in MGT a year, and how many steps beyond each end still get a weight.
+_LOG_V_STEP, _TAIL_STEPS = 0.15, 60
+_LOG_V = np.arange(np.log(0.1), np.log(20_000), _LOG_V_STEP)
+# The grid of conditions. It is fixed, so that no row of a table affects the result for another.
+_LOG_MGT_STEP, _LOG_TESTS_STEP, _COLD_STEP_C = 0.1, np.log(2) / 4, 2.5
 _MGT_RANGE, _TESTS_RANGE, _COLD_RANGE_C = (0.02, 5000), (1 / 16, 512), (-40, 125)
+_NODE_OFFSET, _MAX_NODES = 50, 150  # node numbers plus the offset lie between 0 and the maximum
+# Quadrature points for t and φ. Multiples of two irrational numbers stagger them from one v to the
+# next, so that the integral over v averages their error away.
 _BIRTHS, _PHASES = 96, 3
-_MOST_YEARS = 200
+_GOLDEN_RATIO, _SILVER_RATIO = 0.618034, 0.414214  # their fractional parts
+# All cracks share one fixed series of monthly cold snaps, and enter it this many months apart.
+_WEATHER_MONTHS, _WEATHER_STRIDE = 10_007, 37
+_MAX_LIFE_YEARS = 200  # a crack that lasts longer counts as detected, unless it is hidden
 
 
 @dataclass(frozen=True)
 class PhysicalFactors:
-    """The calibrated physics. `season_strength` is a power on the monthly pattern of breaks."""
+    """g, σ, h and κ in the equations above."""
 
     growth_factor: float
     growth_scatter: float
@@ -46,168 +73,182 @@ class PhysicalFactors:
 
 
 class SteadyState:
-    """The race under each of a set of conditions, for any factors."""
+    """The shares under each of a set of conditions, for any physical factors.
+
+    A regime is a rail with a node of temperature and a node of tests a year. A node of the whole
+    grid is a regime with a node of MGT. `interpolation`, a sparse matrix of (condition, node),
+    holds the trilinear weights.
+    """
 
     def __init__(
         self, curves: Mapping[str, GrowthCurve], race: RaceSettings, conditions: Conditions
     ) -> None:
-        axes = [
-            _between(np.log(np.clip(conditions.annual_mgt, *_MGT_RANGE)) / _MGT_STEP),
-            _between(np.log(np.clip(conditions.annual_tests, *_TESTS_RANGE)) / _TESTS_STEP),
-            _between(np.clip(conditions.below_neutral_c, *_COLD_RANGE_C) / _COLD_STEP_C),
-        ]
+        (mgt, tests, cold), weights = _surrounding_nodes(conditions)
         rail = nearest_rail(curves, conditions.weight_lb_yd)
-        corners = [zip(*corner, strict=True) for corner in product(*axes)]
-        nodes, weights = (np.array(part) for part in zip(*corners, strict=True))
-        mgt, tests, cold = nodes.transpose(1, 2, 0)
-        keys = np.ravel_multi_index((rail[:, None], cold + 50, tests + 50), (len(curves), 150, 150))
-        used = np.flatnonzero(np.bincount(keys.ravel()))
-        self._log_mgt = np.arange(mgt.min(), mgt.max() + 1) * _MGT_STEP
-        columns = np.searchsorted(used, keys) * len(self._log_mgt) + mgt - mgt.min()
-        # Each condition as a blend of the lattice's nodes.
-        self.blend = sparse.csr_array(
-            (weights.prod(axis=1).T.ravel(), columns.ravel(), np.arange(len(rail) + 1) * 8),
-            shape=(len(rail), len(used) * len(self._log_mgt)),
+        shape = len(curves), _MAX_NODES, _MAX_NODES
+        regime = np.ravel_multi_index((rail, cold + _NODE_OFFSET, tests + _NODE_OFFSET), shape)
+        regimes = np.flatnonzero(np.bincount(regime.ravel()))
+        self._log_mgt = np.arange(mgt.min(), mgt.max() + 1) * _LOG_MGT_STEP
+        node = np.searchsorted(regimes, regime) * len(self._log_mgt) + mgt - mgt.min()
+        self.interpolation = sparse.csr_array(
+            (weights.T.ravel(), node.T.ravel(), np.arange(len(rail) + 1) * len(weights)),
+            shape=(len(rail), len(regimes) * len(self._log_mgt)),
         )
-        rails, colds, rates = np.unravel_index(used, (len(curves), 150, 150))
-        # The calibrated factors play no part in the fates, so they stay out of the cache's key.
+        # M does not depend on the calibrated factors, so they stay out of the cache's key.
         calibrated = {"growth_factor", "growth_scatter", "hidden_share", "persistence"}
-        plain = RaceSettings(**race.model_dump(exclude=calibrated))
+        settings = RaceSettings(**race.model_dump(exclude=calibrated))
+        rails, cold_nodes, test_nodes = np.unravel_index(regimes, shape)
         self._curves = [list(curves.values())[number] for number in rails]
-        fates = [
-            _fates(curve, plain, (cold - 50) * _COLD_STEP_C, np.exp((rate - 50) * _TESTS_STEP))
-            for curve, cold, rate in zip(self._curves, colds, rates, strict=True)
-        ]
-        self._broken, self._untested, self._found = map(np.array, zip(*fates, strict=True))
-        self._all_broken = self._broken.sum(axis=2)
+        outcomes = []
+        for curve, cold_node, test_node in zip(self._curves, cold_nodes, test_nodes, strict=True):
+            below_neutral_c = (cold_node - _NODE_OFFSET) * _COLD_STEP_C
+            annual_tests = np.exp((test_node - _NODE_OFFSET) * _LOG_TESTS_STEP)
+            outcomes.append(_outcome_probabilities(curve, settings, below_neutral_c, annual_tests))
+        # Each has the axes (regime, v, month or size step).
+        self._missed, self._untested, self._detected = map(np.array, zip(*outcomes, strict=True))
+        self._missed_total = self._missed.sum(axis=2)  # M(v)
 
     def log_shares(self, factors: PhysicalFactors, *, monthly: bool) -> np.ndarray:
-        """At each node of the lattice: the log share of cracks that are found, and then that of
-        those that break, in all or in each month."""
-        blur, hidden = self._blur(factors), factors.hidden_share
-        share = (hidden + (1 - hidden) * self._all_broken @ blur.T).reshape(-1, 1)
-        found = np.log(np.maximum(1 - share, 1e-9))
+        """A row for each node: ln d, and then ln b or, if `monthly`, the twelve ln b_m."""
+        weights, hidden = self._scatter_weights(factors), factors.hidden_share
+        broken = (hidden + (1 - hidden) * self._missed_total @ weights.T).reshape(-1, 1)
+        log_detected = np.log(np.maximum(1 - broken, 1e-9))
         if not monthly:
-            return np.hstack([found, np.log(share)])
-        months = blur @ (hidden * self._untested + (1 - hidden) * self._broken)
-        months = (months.reshape(-1, 12) / share + 1e-4) ** factors.season_strength
-        return np.hstack([found, np.log(share * months / months.sum(axis=1, keepdims=True))])
+            return np.hstack([log_detected, np.log(broken)])
+        by_month = weights @ (hidden * self._untested + (1 - hidden) * self._missed)
+        pattern = (by_month.reshape(-1, 12) / broken + 1e-4) ** factors.season_strength
+        by_month = broken * pattern / pattern.sum(axis=1, keepdims=True)
+        return np.hstack([log_detected, np.log(by_month)])
 
     def shares(self, factors: PhysicalFactors, *, monthly: bool = False) -> np.ndarray:
-        """The same under each condition, and not as logarithms."""
-        return np.asarray(np.exp(self.blend @ self.log_shares(factors, monthly=monthly)))
+        """A row for each condition: d, and then b or, if `monthly`, the twelve b_m."""
+        return np.asarray(np.exp(self.interpolation @ self.log_shares(factors, monthly=monthly)))
 
-    def sizes_found(
+    def break_share(self, factors: PhysicalFactors) -> np.ndarray:
+        """b under each condition."""
+        return self.shares(factors)[:, 1]
+
+    def detected_size_cdf(
         self, factors: PhysicalFactors, cracks: np.ndarray, sizes_pct: np.ndarray
     ) -> np.ndarray:
-        """The share of finds up to each size, given the cracks that start under each condition."""
-        at_nodes = (self.blend.T @ cracks).reshape(len(self._curves), -1) @ self._blur(factors)
+        """The share of detected defects up to each size, of which the last must cover them all.
+        `cracks` is the number that start under each condition."""
+        at_nodes = (self.interpolation.T @ cracks).reshape(len(self._curves), -1)
+        at_v = at_nodes @ self._scatter_weights(factors)
         total = np.zeros(len(sizes_pct))
-        for curve, weights, found in zip(self._curves, at_nodes, self._found, strict=True):
-            total += np.interp(
-                sizes_pct, curve.head_area_pct, np.append(0, np.cumsum(weights @ found))
-            )
+        for curve, weights, detected in zip(self._curves, at_v, self._detected, strict=True):
+            cumulative = np.append(0, np.cumsum(weights @ detected))
+            total += np.interp(sizes_pct, curve.head_area_pct, cumulative)
         return np.asarray(total / total[-1])
 
-    def _blur(self, factors: PhysicalFactors) -> np.ndarray:
-        centre = np.clip(self._log_mgt + np.log(factors.growth_factor), *_LOG_SPEEDS[[0, -1]])
-        # Half a step is the least blur that reads smoothly between the speeds.
-        width = np.hypot(factors.growth_scatter, _SPEED_STEP / 2)
-        reach = _SPEED_STEP * np.arange(1, 61)
-        speeds = np.concatenate(
-            [_LOG_SPEEDS[0] - reach[::-1], _LOG_SPEEDS, _LOG_SPEEDS[-1] + reach]
-        )
-        weights = np.exp(-0.5 * ((speeds - centre[:, None]) / width) ** 2)
-        # Speeds beyond the range fare like its ends.
-        firsts = np.append(0, np.arange(len(reach) + 1, len(reach) + len(_LOG_SPEEDS)))
-        weights = np.add.reduceat(weights, firsts, axis=1)
+    def _scatter_weights(self, factors: PhysicalFactors) -> np.ndarray:
+        """The normal quadrature weights over ln v, by (node of MGT, v). Each row sums to 1."""
+        mean = np.clip(self._log_mgt + np.log(factors.growth_factor), _LOG_V[0], _LOG_V[-1])
+        # Half a grid step is added to σ in quadrature. With a narrower kernel, the likelihood would
+        # not be smooth in the growth factor.
+        sd = np.hypot(factors.growth_scatter, _LOG_V_STEP / 2)
+        tail = _LOG_V_STEP * np.arange(1, _TAIL_STEPS + 1)
+        log_v = np.concatenate([_LOG_V[0] - tail[::-1], _LOG_V, _LOG_V[-1] + tail])
+        weights = np.exp(-0.5 * ((log_v - mean[:, None]) / sd) ** 2)
+        # The weight of each tail goes to the nearest end of the grid.
+        bin_starts = np.append(0, _TAIL_STEPS + np.arange(1, len(_LOG_V)))
+        weights = np.add.reduceat(weights, bin_starts, axis=1)
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def _between(place: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The node on each side of a place on the lattice, and its weight. A node stands alone."""
-    low = np.floor(place + 1e-9)
-    beyond = np.maximum(place - low, 0)
-    return [(low.astype(int), 1 - beyond), ((low + (beyond > 1e-9)).astype(int), beyond)]
+def _surrounding_nodes(conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
+    """The eight corners of the grid cell round each condition: their node numbers by (MGT or tests
+    or cold, corner, condition), and their trilinear weights by (corner, condition)."""
+    mgt = np.log(np.clip(conditions.annual_mgt, *_MGT_RANGE)) / _LOG_MGT_STEP
+    tests = np.log(np.clip(conditions.annual_tests, *_TESTS_RANGE)) / _LOG_TESTS_STEP
+    cold = np.clip(conditions.below_neutral_c, *_COLD_RANGE_C) / _COLD_STEP_C
+    position = np.array([mgt, tests, cold])[:, None]
+    lower = np.floor(position + 1e-9)
+    fraction = np.maximum(position - lower, 0)
+    is_upper = np.array(list(product([False, True], repeat=3))).T[..., None]
+    # A condition that lies on a node does not use the next one, which then need not be computed.
+    nodes = lower.astype(int) + (is_upper & (fraction > 1e-9))
+    return nodes, np.where(is_upper, fraction, 1 - fraction).prod(axis=0)
 
 
 @lru_cache(maxsize=4096)
-def _fates(
+def _outcome_probabilities(
     curve: GrowthCurve, race: RaceSettings, below_neutral_c: float, annual_tests: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """At each speed: breaks by month, the same with no tests, and finds by step of size."""
-    ages, lives, months = _lives(curve, race, below_neutral_c)
-    sizes = np.array(curve.head_area_pct)
-    missed, found = _tested(ages, lives, detection_chance(race, sizes), 1 / annual_tests)
-    by_month = (months[..., None] == np.arange(12)) / _BIRTHS
-    return (missed[..., None] * by_month).sum(axis=1), by_month.sum(axis=1), found
+    """For one regime, the probability that a crack escapes every test and breaks, by (v, month);
+    that it breaks if it is never tested, by (v, month); and that it is detected, by (v, step)."""
+    ages, lives, break_month = _growth_histories(curve, race, below_neutral_c)
+    missed, detected = _inspect(ages, lives, detection_probability(curve, race), 1 / annual_tests)
+    by_month = (break_month[..., None] == np.arange(12)) / _BIRTHS
+    return (missed[..., None] * by_month).sum(axis=1), by_month.sum(axis=1), detected
 
 
 @lru_cache(maxsize=8)
-def _lives(
+def _growth_histories(
     curve: GrowthCurve, race: RaceSettings, below_neutral_c: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    step_mgt, critical = monthly_growth(curve, race, below_neutral_c)
-    # One fixed run of weather, which each crack enters at another point.
-    weather = random_stream(0, "cold snaps").integers(critical.shape[1], size=10_007)
-    return _grown(step_mgt, critical, weather, np.exp(_LOG_SPEEDS))
+    """Growth does not depend on the tests, so regimes that differ only in them share it."""
+    step_mgt, critical_size = monthly_growth(curve, race, below_neutral_c)
+    snaps = random_stream(0, "cold snaps").integers(critical_size.shape[1], size=_WEATHER_MONTHS)
+    return _simulate_growth(step_mgt, critical_size, snaps, np.exp(_LOG_V))
 
 
 @njit(cache=True)
-def _grown(
-    step_mgt: np.ndarray, critical: np.ndarray, weather: np.ndarray, speeds: np.ndarray
+def _simulate_growth(
+    step_mgt: np.ndarray, critical_size: np.ndarray, snaps: np.ndarray, effective_mgt: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each speed and time of birth: the age at each size, and the age and month of the
-    break."""
-    steps = step_mgt.shape[1]
-    ages = np.full((len(speeds), _BIRTHS, steps + 1), np.inf)
-    lives = np.full((len(speeds), _BIRTHS), float(_MOST_YEARS))
-    months = np.full((len(speeds), _BIRTHS), np.argmin(critical[:, 0]))
-    for row in range(len(speeds)):
-        for birth in range(_BIRTHS):
-            # Each speed's births are staggered, so that blurring averages their error away.
-            born = now = (birth + row * 0.618034 % 1) / _BIRTHS
-            month, size = int(12 * now), 0.0
-            ages[row, birth, 0] = 0.0
-            while now - born < _MOST_YEARS:
-                snap = weather[(month + 37 * (row * _BIRTHS + birth)) % len(weather)]
-                limit = critical[month % 12, snap]
-                if size >= limit:
-                    break
-                step = int(size)
-                pace = step_mgt[month % 12, step] / speeds[row]
-                goal, left = min(step + 1.0, limit), (month + 1) / 12 - now
-                if (goal - size) * pace <= left:
-                    now, size = now + (goal - size) * pace, goal
-                else:
-                    now, size, month = now + left, size + left / pace, month + 1
-                if size > step:  # exact at the step's end, and at the pace so far before it
-                    start = ages[row, birth, step]
-                    ages[row, birth, step + 1] = start + (now - born - start) / (size - step)
-            if now - born < _MOST_YEARS:
-                lives[row, birth], months[row, birth] = now - born, month % 12
-    return ages, lives, months
+    """Grow an untested crack for each v and time of birth. Returns its age in years at each size,
+    by (v, birth, size), and its life L and the month of its break, by (v, birth)."""
+    shape = len(effective_mgt), _BIRTHS
+    ages = np.full((*shape, step_mgt.shape[1] + 1), np.inf)
+    lives = np.full(shape, float(_MAX_LIFE_YEARS))
+    # A hidden crack that outlasts the limit breaks in the month with the least critical size.
+    break_month = np.full(shape, np.argmin(critical_size[:, 0]))
+    for v, birth in np.ndindex(shape):
+        born = now = (birth + v * _GOLDEN_RATIO % 1) / _BIRTHS
+        month, size = int(12 * now), 0.0
+        ages[v, birth, 0] = 0.0
+        while now - born < _MAX_LIFE_YEARS:
+            snap = snaps[(month + _WEATHER_STRIDE * (v * _BIRTHS + birth)) % len(snaps)]
+            critical = critical_size[month % 12, snap]
+            if size >= critical:
+                lives[v, birth], break_month[v, birth] = now - born, month % 12
+                break
+            # Advance to the end of the size step, the critical size or the month's end.
+            step = int(size)
+            years_per_step = step_mgt[month % 12, step] / effective_mgt[v]
+            target, years_left = min(step + 1.0, critical), (month + 1) / 12 - now
+            if (target - size) * years_per_step <= years_left:
+                now, size = now + (target - size) * years_per_step, target
+            else:
+                now, size, month = now + years_left, size + years_left / years_per_step, month + 1
+            # The age at the step's end: exact once it is reached, and extrapolated until then.
+            if size > step:
+                start = ages[v, birth, step]
+                ages[v, birth, step + 1] = start + (now - born - start) / (size - step)
+    return ages, lives, break_month
 
 
 @njit(cache=True)
-def _tested(
-    ages: np.ndarray, lives: np.ndarray, chances: np.ndarray, gap: float
+def _inspect(
+    ages: np.ndarray, lives: np.ndarray, pod: np.ndarray, interval_years: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The chance that every test misses, and the finds in each step of size."""
-    missed, found = np.zeros(lives.shape), np.zeros((len(lives), len(chances) - 1))
-    for row in range(len(lives)):
-        for birth in range(_BIRTHS):
-            reached = ages[row, birth]
-            for phase in range(_PHASES):
-                age = gap * (phase + (birth * 0.618034 + row * 0.414214) % 1) / _PHASES
-                unseen, step = 1 / _PHASES, 0
-                while age < lives[row, birth] and unseen > 1e-7:
-                    while reached[step + 1] < age and step < len(chances) - 2:
-                        step += 1
-                    part = (age - reached[step]) / (reached[step + 1] - reached[step])
-                    caught = unseen * (chances[step] + part * (chances[step + 1] - chances[step]))
-                    found[row, step] += caught / _BIRTHS
-                    unseen, age = unseen - caught, age + gap
-                if age >= lives[row, birth] and lives[row, birth] < _MOST_YEARS:
-                    missed[row, birth] += unseen
-    return missed, found
+    """Average over the phase of the tests. Returns the probability that every test misses, by
+    (v, birth), and the probability of detection within each size step, by (v, step)."""
+    missed, detected = np.zeros(lives.shape), np.zeros((len(lives), len(pod) - 1))
+    for v, birth in np.ndindex(lives.shape):
+        age_at, life = ages[v, birth], lives[v, birth]
+        stagger = (birth * _GOLDEN_RATIO + v * _SILVER_RATIO) % 1
+        for phase in range(_PHASES):
+            age = interval_years * (phase + stagger) / _PHASES
+            undetected, step = 1 / _PHASES, 0
+            while age < life and undetected > 1e-7:
+                while age_at[step + 1] < age and step < len(pod) - 2:
+                    step += 1
+                fraction = (age - age_at[step]) / (age_at[step + 1] - age_at[step])
+                caught = undetected * (pod[step] + fraction * (pod[step + 1] - pod[step]))
+                detected[v, step] += caught / _BIRTHS
+                undetected, age = undetected - caught, age + interval_years
+            if age >= life and life < _MAX_LIFE_YEARS:
+                missed[v, birth] += undetected
+    return missed, detected
