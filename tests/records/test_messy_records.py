@@ -49,7 +49,7 @@ def test_service_failures_are_known_by_flag_first_and_then_by_finder():
         ["car", "service", "In-Service Failure", "Rail Services", ""],
     )
     found = pd.concat([ONE] * 5).assign(service_failure=flags, found_by=finders)
-    with pytest.warns(RailriskWarning, match="Rail Services: not taken"):
+    with pytest.warns(RailriskWarning, match="not taken to mean.*: Rail Services"):
         assert railrisk.segments(found).defects.service_failure.tolist() == [1, 0, 1, 0, 0]
 
 

@@ -48,6 +48,6 @@ def test_only_a_truly_unclear_column_needs_the_option():
 def test_what_is_no_date_is_missing():
     assert np.isnan(read(["", "2011-02-30", "31Foo2011", "9999", "2011", "0", "1e400"])).all()
     assert (
-        read(["2011", "2011-03"], rough=True).tolist()
+        read(["2011", "2011-03"], partial=True).tolist()
         == read(["2011-01-01", "2011-03-01"]).tolist()
     )

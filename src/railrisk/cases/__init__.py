@@ -1,4 +1,4 @@
-"""The case file: one rail, one crack, and the loads, steel and testing that it lives with.
+"""The case file: one rail and one crack, with their loads, steel and testing.
 
 `_case` has every key, with its default and its range.
 """

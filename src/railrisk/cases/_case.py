@@ -1,4 +1,7 @@
-"""The case file: a rail, a crack in it, its load and its growth law."""
+"""The case file: a rail, a crack in it, its loads, its growth law and how it is tested.
+
+Each class is one section of the TOML file, and each field a key, with its default and its range.
+"""
 
 from __future__ import annotations
 
@@ -17,17 +20,20 @@ CASE_FORMAT_VERSION = 1
 FEDERAL_DAYS, FEDERAL_MGT = 370.0, 30.0
 
 
-def _not_a_switch(value: object) -> object:
+def _refuse_booleans(value: object) -> object:
+    """pydantic would otherwise read `true` as 1.0."""
     if isinstance(value, bool):
         raise ValueError("input should be a number")
     return value
 
 
-Number = Annotated[float, BeforeValidator(_not_a_switch)]
+Number = Annotated[float, BeforeValidator(_refuse_booleans)]
 Positive = Annotated[Number, Field(gt=0)]
 
 
 class Rail(Checked):
+    """The rail's section, its elastic constants and its wear. `profile` is a name or a file."""
+
     profile: str = "60E1"
     youngs_modulus_gpa: Number = Field(default=200.0, ge=1, le=1000)
     poisson_ratio: Number = Field(default=0.3, ge=0, le=0.45)
@@ -43,6 +49,8 @@ class Rail(Checked):
 
 
 class Crack(Checked):
+    """An elliptical crack inside the rail's head."""
+
     width_mm: Positive = 15.0
     height_mm: Positive = 10.0
     depth_mm: Positive = 15.0
@@ -51,12 +59,16 @@ class Crack(Checked):
 
 
 class Load(Checked):
+    """One wheel on a rail that lies on an elastic foundation."""
+
     wheel_kn: Number = Field(default=170.0, ge=0, le=2000)
     track_modulus_mpa: Number = Field(default=20.7, ge=0.1, le=1000)
     axial_stress_mpa: Number = Field(default=0.0, ge=-2000, le=2000)
 
 
 class Service(Checked):
+    """Conditions in the track, which `Effects` turns into stresses."""
+
     temperature_c: Number = Field(default=10.0, ge=-80, le=100)
     neutral_temperature_c: Number = Field(default=35.0, ge=-80, le=100)
     expansion_per_c: Number = Field(default=1.17e-5, ge=0, le=1e-4)
@@ -80,6 +92,8 @@ class Effects(Checked):
 
 
 class Car(Checked):
+    """One kind of car in the traffic. `axles_mm` are the axles' positions along it."""
+
     share: Positive = 1.0
     load_factor: Number = Field(default=1.0, gt=0, le=10)
     wheel_kn: Number | None = Field(default=None, gt=0, le=2000)
@@ -89,9 +103,9 @@ class Car(Checked):
     )
 
     @model_validator(mode="after")
-    def _possible(self) -> Self:
-        places = [*self.axles_mm, self.axles_mm[0] + self.length_mm]
-        if any(ahead - behind < 300 for behind, ahead in pairwise(places)):
+    def _check_axles_and_load(self) -> Self:
+        axles_mm = [*self.axles_mm, self.axles_mm[0] + self.length_mm]
+        if any(ahead - behind < 300 for behind, ahead in pairwise(axles_mm)):
             raise ValueError("axles_mm must rise in steps of 300 mm or more, within length_mm")
         if self.wheel_kn is not None and self.load_factor != 1:
             raise ValueError("give a car wheel_kn or load_factor, not both")
@@ -99,7 +113,7 @@ class Car(Checked):
 
 
 class Fatigue(Checked):
-    """Keys left unset have one default in `table` and another in `grow`."""
+    """The growth law. Keys left unset have one default in `table` and another in `grow`."""
 
     law: Literal["paris", "walker"] | None = None
     paris_c_mm_per_cycle: Number = Field(default=2.0e-9, ge=1e-40, le=1)
@@ -116,6 +130,8 @@ class Fatigue(Checked):
 
 
 class GrowSettings(Checked):
+    """Settings of `grow`. A size in percent is a share of the head's area."""
+
     start_pct: Number = Field(default=5.0, ge=0.5, lt=100)
     detectable_pct: Number = Field(default=10.0, gt=0, lt=100)
     cover_mm: Number = Field(default=3.0, ge=1, le=15)
@@ -123,6 +139,8 @@ class GrowSettings(Checked):
 
 
 class TableSettings(Checked):
+    """Settings of `table`, the table of crack size against MGT to failure."""
+
     widths_mm: tuple[Positive, ...] = Field(
         default=(15.0, 25.0, 35.0, 45.0, 55.0), min_length=1, max_length=100
     )
@@ -131,7 +149,11 @@ class TableSettings(Checked):
 
 
 class RaceSettings(Checked):
-    """The race between a crack's growth and the tests, which the joint model runs."""
+    """Crack growth against inspection, for the joint model.
+
+    The keys give the interval between tests, the curve of the probability of detection (`found_`),
+    the seasons and cold nights, and last the centres of the priors on four fitted factors.
+    """
 
     interval_days: Number = Field(default=FEDERAL_DAYS, ge=1, le=3650)
     interval_mgt: Positive = FEDERAL_MGT
@@ -166,7 +188,7 @@ class Case(Checked):
 
     @field_validator("format_version")
     @classmethod
-    def _readable(cls, version: int) -> int:
+    def _check_version(cls, version: int) -> int:
         if version != CASE_FORMAT_VERSION:
             raise ValueError(f"this release of railrisk reads version {CASE_FORMAT_VERSION}")
         return version
@@ -194,6 +216,6 @@ def read_case(source: CaseSource = None) -> Case:
         return Case.checked(source or {}, "The case")
     values, text = read_toml(Path(source))
     case = Case.checked(values, str(source), text)
-    if file := case.rail.profile_file:  # it is named from the case file's folder
+    if file := case.rail.profile_file:  # its path is relative to the case file
         return case.changed(rail={"profile": str(Path(source).parent / file)})
     return case

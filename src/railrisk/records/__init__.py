@@ -1,7 +1,7 @@
 """A railroad's own tables, located by milepost and joined into segments and intervals.
 
 Start with `_segments`, which defines the segment table that the yearly models read, and then
-`_joining.join`, which builds one from raw files by linear referencing.
+`_joining.join`, which builds one from raw files by linear referencing (dynamic segmentation).
 """
 
 from railrisk.common.released import aliases

@@ -1,4 +1,4 @@
-"""Columns that several kinds of table share."""
+"""Checks on the columns that the segment, interval and wear tables share."""
 
 from __future__ import annotations
 
@@ -11,15 +11,14 @@ from railrisk.common.errors import InputError
 from railrisk.common.units import KM_PER_MILE
 from railrisk.tables import YES_NO, Table
 
-# Well above the busiest track there is, so more is a slip of unit.
+# Well above the busiest track there is, so a larger figure is in the wrong unit.
 MAX_ANNUAL_MGT = 1000
 
 
 def require_annual_mgt(annual_mgt: float | None) -> None:
     if annual_mgt is not None and not 0 < annual_mgt <= MAX_ANNUAL_MGT:
-        raise InputError(
-            f"annual_mgt must be above 0 and at most {MAX_ANNUAL_MGT}, not {annual_mgt}."
-        )
+        allowed = f"above 0 and at most {MAX_ANNUAL_MGT}"
+        raise InputError(f"annual_mgt must be {allowed}, not {annual_mgt}.")
 
 
 def segment_names(table: Table) -> np.ndarray:
@@ -31,7 +30,10 @@ def segment_names(table: Table) -> np.ndarray:
 def completed(
     table: Table, checked: Mapping[str, np.ndarray], text: Collection[str]
 ) -> pd.DataFrame:
-    """The checked columns and then all the others, by row number, with the table's source."""
+    """The `checked` columns followed by the table's others, of which those in `text` stay text.
+
+    The index is the row number and `attrs["source"]` the file, so later errors can name both.
+    """
     others = {
         name: table.text(name).to_numpy() if name in text else _optional(table, name)
         for name in table.frame.columns
@@ -43,6 +45,7 @@ def completed(
 
 
 def length_mi(table: Table) -> np.ndarray:
+    """Lengths from `length_mi` or `length_km`. A table with both must have them agree."""
     lengths = []
     for column, per_mile in (("length_mi", 1.0), ("length_km", KM_PER_MILE)):
         if column in table:

@@ -1,5 +1,7 @@
-"""Made-up railroads with known truth, for the demo, tests and studies. Each name in them begins
-with "synthetic".
+"""Made-up railroads drawn from known models, for the demo, tests and studies.
+
+Each module opens with the true model that it draws from. The parameters are our choices, and none
+is an estimate for a railroad. Every segment's or line's name begins with "synthetic".
 
 Start with `_network`, a segment table, or `_railroad`, the raw files of a whole railroad.
 """

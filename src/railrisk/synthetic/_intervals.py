@@ -1,4 +1,16 @@
-"""Made-up interval tables whose true defect rates are known."""
+"""Interval tables drawn from power-law (Weibull) Poisson processes in cumulative MGT.
+
+The defects in L miles of track between t₀ and t₁ MGT are Poisson. In `rail_histories` the mean is
+
+    2 n L ((t₁ / η)^k - (t₀ / η)^k)
+
+with n the number of 39-foot rails in a mile of one side. Each segment draws its shape and scale:
+log k ~ Normal(log 2.8, 0.1²) and log η ~ Normal(log 2500, 0.25²). In `ground_sections` it is
+
+    0.04 · 3^G · L exp(β·x) (t₁^1.4 - t₀^1.4)
+
+with G a hidden group, equally likely to be 1, 2 or 3, and x the covariates. `TRUE_GRINDING` has β.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +21,6 @@ from railrisk.common.errors import InputError
 from railrisk.common.seeds import random_stream
 from railrisk.renewal import RAILS_PER_MILE
 
-# Our choices. None is an estimate for a railroad.
 TRUE_SHAPE = 2.8
 TRUE_GRINDING = {
     "shape": 1.4,
@@ -28,29 +39,27 @@ def rail_histories(*, segments: int = 2000, years: int = 10, seed: int = 0) -> p
     """
     _require_size(segments, years)
     rng = random_stream(seed, "rail histories")
-    annual, age = (
-        np.clip(rng.lognormal(np.log(25), 0.5, segments), 3, 90).round(1),
-        rng.integers(1, 36, segments),
-    )
+    annual_mgt = np.clip(rng.lognormal(np.log(25), 0.5, segments), 3, 90).round(1)
+    age_yr = rng.integers(1, 36, segments)
     fixed = {
         "length_mi": rng.uniform(0.5, 1.5, segments).round(2),
-        "annual_mgt": annual,
-        "year_laid": _LAST_YEAR - years - age,
+        "annual_mgt": annual_mgt,
+        "year_laid": _LAST_YEAR - years - age_yr,
         "true_shape": rng.lognormal(np.log(TRUE_SHAPE), 0.1, segments),
         "true_scale_mgt": rng.lognormal(np.log(2500), 0.25, segments),
     }
-    rows = _intervals(fixed, annual[:, None] * (age[:, None] + np.arange(years + 1)))
-    low, high = (
-        (rows[end] / rows["true_scale_mgt"]) ** rows["true_shape"] for end in ("mgt_from", "mgt_to")
-    )
-    rows.insert(4, "defects", rng.poisson(2 * RAILS_PER_MILE * rows["length_mi"] * (high - low)))
+    rows = _intervals(fixed, annual_mgt[:, None] * (age_yr[:, None] + np.arange(years + 1)))
+    before = (rows["mgt_from"] / rows["true_scale_mgt"]) ** rows["true_shape"]
+    after = (rows["mgt_to"] / rows["true_scale_mgt"]) ** rows["true_shape"]
+    mean = 2 * RAILS_PER_MILE * rows["length_mi"] * (after - before)
+    rows.insert(4, "defects", rng.poisson(mean))
     return rows
 
 
 def ground_sections(*, sections: int = 132, intervals: int = 5, seed: int = 0) -> pd.DataFrame:
     """A synthetic interval table like that of Merrick, Soyer and Mazzuchi (2005).
 
-    Each section is in one of three hidden groups, `true_group`, whose levels are as 1 to 3 to 9.
+    Each section is in one of three hidden groups, `true_group`, whose rates are as 1 : 3 : 9.
     """
     _require_size(sections, intervals)
     rng = random_stream(seed, "ground sections")
@@ -62,21 +71,15 @@ def ground_sections(*, sections: int = 132, intervals: int = 5, seed: int = 0) -
         "speed_mph": rng.choice([30, 40, 50, 60, 70], sections),
         "true_group": rng.integers(1, 4, sections),
     }
-    steps = np.column_stack(
-        [rng.uniform(3, 650, sections), rng.uniform(15, 35, (sections, intervals))]
-    )
-    rows = _intervals(fixed, steps.cumsum(axis=1))
-    (_, shape), *slopes = TRUE_GRINDING.items()
-    level = (
-        0.04 * 3.0 ** rows["true_group"] * np.exp(sum(rows[term] * slope for term, slope in slopes))
-    )
-    rows.insert(
-        4,
-        "defects",
-        rng.poisson(
-            rows["length_mi"] * level * (rows["mgt_to"] ** shape - rows["mgt_from"] ** shape)
-        ),
-    )
+    first_mgt = rng.uniform(3, 650, sections)
+    interval_mgt = rng.uniform(15, 35, (sections, intervals))
+    rows = _intervals(fixed, np.column_stack([first_mgt, interval_mgt]).cumsum(axis=1))
+    coefficients = dict(TRUE_GRINDING)
+    shape = coefficients.pop("shape")
+    linear = sum(rows[term] * coefficient for term, coefficient in coefficients.items())
+    level = 0.04 * 3.0 ** rows["true_group"] * np.exp(linear)
+    mean = rows["length_mi"] * level * (rows["mgt_to"] ** shape - rows["mgt_from"] ** shape)
+    rows.insert(4, "defects", rng.poisson(mean))
     return rows
 
 
@@ -85,11 +88,11 @@ def _require_size(segments: int, intervals: int) -> None:
         raise InputError("A synthetic table has from 1 to 5,000,000 rows.")
 
 
-def _intervals(fixed: dict[str, np.ndarray], marks: np.ndarray) -> pd.DataFrame:
-    frame = pd.DataFrame(
-        {"segment": [f"synthetic-{n + 1:06d}" for n in range(len(marks))], **fixed}
-    )
-    rows = frame.loc[frame.index.repeat(marks.shape[1] - 1)].reset_index(drop=True)
-    rows.insert(2, "mgt_from", marks[:, :-1].round(2).ravel())
-    rows.insert(3, "mgt_to", marks[:, 1:].round(2).ravel())
+def _intervals(fixed: dict[str, np.ndarray], edges_mgt: np.ndarray) -> pd.DataFrame:
+    """A row for each interval. `edges_mgt` is cumulative MGT, shaped (segment, interval + 1)."""
+    names = [f"synthetic-{n + 1:06d}" for n in range(len(edges_mgt))]
+    frame = pd.DataFrame({"segment": names, **fixed})
+    rows = frame.loc[frame.index.repeat(edges_mgt.shape[1] - 1)].reset_index(drop=True)
+    rows.insert(2, "mgt_from", edges_mgt[:, :-1].round(2).ravel())
+    rows.insert(3, "mgt_to", edges_mgt[:, 1:].round(2).ravel())
     return rows

@@ -1,4 +1,16 @@
-"""A made-up network whose true crack rates are known."""
+"""A segment table drawn from a log-linear model of the rate at which cracks start.
+
+Segment i has, in cracks per mile-year,
+
+    λ_i = exp(β·x_i) Z_i
+
+where β is `TRUE_COEFFICIENTS`, x_i the segment's covariates with its mean MGT, and Z_i a random
+effect with mean 1. What Z is, and what becomes of each crack, depends on the simulator:
+
+- "published": Z is gamma with variance `dispersion`. Breaks come from the simulator of Ghofrani and
+  others (2019), `abc.simulate_failures`.
+- "race": Z is log-normal and correlated along the line, and tests detect some cracks. See `_race`.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +21,10 @@ from railrisk.abc import simulate_failures
 from railrisk.common.errors import InputError, require_choice
 from railrisk.common.seeds import random_stream
 from railrisk.stats import term_values
-from railrisk.synthetic._race import laid_in_lines, raced
+from railrisk.synthetic._race import arranged_in_lines, simulate_lines
 from railrisk.tables import Source
 
-# Our choice, with the signs of the published regression. None is an estimate for a railroad.
+# The signs are those of the published regression.
 TRUE_COEFFICIENTS = {
     "intercept": 1.1,
     "log(mgt)": 0.45,
@@ -52,44 +64,37 @@ def network(
     rng = random_stream(seed, "synthetic network")
     traffic = np.clip(rng.lognormal(np.log(20), 0.8, segments), 1, 120)
     curved = rng.random(segments) < 0.35
-    fixed = pd.DataFrame(
-        {
-            "segment": [f"synthetic-{number:05d}" for number in range(1, segments + 1)],
-            "length_mi": rng.uniform(0.5, 1.5, segments).round(2),
-            "rail_weight_lb_yd": rng.choice([115, 122, 132, 136, 141], segments),
-            "rail_age_yr": rng.integers(2, 55, segments),
-            "speed_mph": rng.choice([25, 40, 50, 60], segments),
-            "curvature_deg": (curved * rng.uniform(0.5, 5, segments)).round(1),
-            "temperature_c": rng.uniform(5, 21, segments).round(1),
-            "grinding": (rng.random(segments) < 0.5).astype(int),
-            "tests": np.clip(np.ceil(traffic / 15) + rng.integers(0, 3, segments), 1, 8).astype(
-                int
-            ),
-            "geometry_defects": rng.poisson(1.5, segments),
-        }
-    )
+    columns = {
+        "segment": [f"synthetic-{number:05d}" for number in range(1, segments + 1)],
+        "length_mi": rng.uniform(0.5, 1.5, segments).round(2),
+        "rail_weight_lb_yd": rng.choice([115, 122, 132, 136, 141], segments),
+        "rail_age_yr": rng.integers(2, 55, segments),
+        "speed_mph": rng.choice([25, 40, 50, 60], segments),
+        "curvature_deg": (curved * rng.uniform(0.5, 5, segments)).round(1),
+        "temperature_c": rng.uniform(5, 21, segments).round(1),
+        "grinding": (rng.random(segments) < 0.5).astype(int),
+        "tests": np.clip(np.ceil(traffic / 15) + rng.integers(0, 3, segments), 1, 8).astype(int),
+        "geometry_defects": rng.poisson(1.5, segments),
+    }
+    fixed = pd.DataFrame(columns)
     mgt = (traffic[:, None] * rng.lognormal(0, 0.05, (segments, years))).round(2)
     if simulator == "race":
-        fixed, mgt = laid_in_lines(fixed, mgt)
-    typical = fixed.assign(mgt=mgt.mean(axis=1))
-    typical.attrs["source"] = "the synthetic network"
-    (_, intercept), *slopes = TRUE_COEFFICIENTS.items()
-    values = term_values(typical, [term for term, _ in slopes])
-    rates = np.exp(intercept + values @ [slope for _, slope in slopes])
+        fixed, mgt = arranged_in_lines(fixed, mgt)
+    covariates = fixed.assign(mgt=mgt.mean(axis=1))
+    covariates.attrs["source"] = "the synthetic network"
+    slopes = dict(TRUE_COEFFICIENTS)
+    intercept = slopes.pop("intercept")
+    rates = np.exp(intercept + term_values(covariates, list(slopes)) @ list(slopes.values()))
     if simulator == "race":
-        rates, counts = raced(fixed, mgt, rates, rng)
+        rates, counts = simulate_lines(fixed, mgt, rates, rng)
     else:
         rates *= rng.gamma(1 / dispersion, dispersion, segments)
-        length = fixed["length_mi"]
-        counts = {
-            "service_failures": simulate_failures(
-                rates, mgt, length_mi=length, table=table, seed=rng
-            )
-        }
+        breaks = simulate_failures(rates, mgt, length_mi=fixed["length_mi"], table=table, seed=rng)
+        counts = {"service_failures": breaks}
 
     rows = fixed.loc[fixed.index.repeat(years)].reset_index(drop=True)
     rows.insert(1, "year", np.tile(np.arange(years) + _FIRST_YEAR, segments))
     rows.insert(3, "mgt", mgt.ravel())
-    for place, (name, counted) in enumerate(counts.items(), 4):
-        rows.insert(place, name, counted.ravel())
+    for position, (name, counted) in enumerate(counts.items(), 4):
+        rows.insert(position, name, counted.ravel())
     return rows.assign(true_rate=np.repeat(rates, years))

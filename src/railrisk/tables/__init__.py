@@ -1,7 +1,7 @@
 """Any file to a checked table: formats, encodings, numbers and dates, and our own JSON and TOML.
 
 It knows nothing of railroads. Start with `_reader.read_table`, which gives a `Table` whose
-complaints name the file, row and column.
+errors name the file, row and column.
 """
 
 from railrisk.tables._blocks import in_blocks

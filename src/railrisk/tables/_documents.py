@@ -1,4 +1,4 @@
-"""TOML and JSON files, checked by pydantic, with complaints in plain words."""
+"""TOML and JSON files, checked by pydantic, with errors in plain words."""
 
 from __future__ import annotations
 
@@ -44,20 +44,21 @@ class Checked(BaseModel):
 
     @classmethod
     def _nearest_key(cls, keys: list[str]) -> str:
+        """A hint for an unknown key: the section that it belongs in, or a key spelt like it."""
         sections = {
             name: kind.model_fields
             for name, field in cls.model_fields.items()
             for kind in (field.annotation, *get_args(field.annotation))
             if isinstance(kind, type) and issubclass(kind, BaseModel)
         }
-        homes = [name for name, fields in sections.items() if keys[-1] in fields]
-        if homes:
-            return f"It belongs under [{homes[0]}]."
+        owners = [name for name, fields in sections.items() if keys[-1] in fields]
+        if owners:
+            return f"It belongs under [{owners[0]}]."
         return suggestion(keys[-1], sections.get(keys[0], {}) if keys[1:] else cls.model_fields)
 
 
 class Stored(Checked):
-    """A JSON file of ours. The defaults of these two keys name its kind and its latest version."""
+    """A JSON file that railrisk saves. The two keys' defaults are its kind and its version."""
 
     FILE: ClassVar[str]  # how messages name it
     format: str
@@ -70,14 +71,14 @@ class Stored(Checked):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         kind, latest = (cls.model_fields[key].default for key in ("format", "format_version"))
-        wanted = f"{path}: not a {cls.FILE}"
+        wrong_kind = f"{path}: not a {cls.FILE}"
         text = decode(read_bytes(Path(path)), str(path), quiet=True)
         try:
             values = json.loads(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{wanted} ({error}).") from None
+            raise InputError(f"{wrong_kind} ({error}).") from None
         if not isinstance(values, dict) or values.get("format") != kind:
-            raise InputError(f"{wanted}.")
+            raise InputError(f"{wrong_kind}.")
         if values.get("format_version") not in range(1, latest + 1):
             raise InputError(
                 f"{path}: this release reads formats up to {latest}, and the file has "
@@ -98,6 +99,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
 
 
 def _line_of(keys: list[str], text: str) -> str:
+    """Where a nested key is in the file, as ", line 12", or "" if it cannot be found."""
     position = None
     for key in keys:
         found = re.compile(rf"(?m)^[^#\n]*?\b{re.escape(key)}\b").search(text, position or 0)

@@ -1,4 +1,4 @@
-"""From a file of any supported format to grids of cells, before any header is found."""
+"""Split a CSV, xlsx or xls file into grids of cells, or read Parquet, within limits of size."""
 
 from __future__ import annotations
 
@@ -21,35 +21,38 @@ from railrisk.tables._text import decode
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 1_000
 MAX_EXPANDED_BYTES = 2_000_000_000
-MAX_EXPANSION = 100  # real workbooks unpack to about ten times their size
+MAX_EXPANSION = 100  # real workbooks unpack to metadata ten times their size
 MAX_CELLS = 400_000_000
-QUICK_FROM_CHARACTERS = 100_000
+QUICK_FROM_CHARACTERS = 100_000  # shorter text is not worth handing to Arrow
 
 Row = tuple[int, list[Any]]  # its number as a spreadsheet shows it, and its cells
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One way to see a file: a sheet of a workbook, or text split at one delimiter."""
+    """One way to read a file: a sheet of a workbook, or text split at one delimiter."""
 
     rows: Callable[[], Iterator[Row]]
     sheet: str | None = None
     delimiter: str | None = None
-    # Given the header and its row, all the rows under it; or None if they need more care.
-    at_once: Callable[[int, list[str]], pd.DataFrame | None] | None = None
+    # A fast path from the header's row number and cells to the rows below. None means use `rows`.
+    read_body: Callable[[int, list[str]], pd.DataFrame | None] | None = None
 
 
 def grids(data: bytes, source: str, encoding: str | None) -> list[Grid]:
+    """Every way to read the file. Its first bytes tell its format, whatever its name."""
     if data.startswith(b"PK\x03\x04"):
-        return _guarded(_xlsx_sheets, data, source)
+        return _workbook_grids(_xlsx_sheets, data, source)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return _guarded(_xls_sheets, data, source)
+        return _workbook_grids(_xls_sheets, data, source)
     text = decode(data, source, encoding)
     require_size(source, rows=text.count("\n"))
-    return [
-        Grid(partial(_split, text, mark, source), None, mark, partial(_split_at_once, text, mark))
-        for mark in ",;\t|"
-    ]
+    return [_text_grid(text, delimiter, source) for delimiter in ",;\t|"]
+
+
+def _text_grid(text: str, delimiter: str, source: str) -> Grid:
+    rows = partial(_split, text, delimiter, source)
+    return Grid(rows, delimiter=delimiter, read_body=partial(_split_with_arrow, text, delimiter))
 
 
 def parquet_frame(data: bytes, source: str) -> pd.DataFrame:
@@ -58,9 +61,11 @@ def parquet_frame(data: bytes, source: str) -> pd.DataFrame:
 
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
-        about = file.metadata
-        expanded = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        require_size(source, about.num_rows, about.num_columns, expanded)
+        metadata = file.metadata
+        expanded = sum(
+            metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups)
+        )
+        require_size(source, metadata.num_rows, metadata.num_columns, expanded)
         frame = file.read().to_pandas()
     except InputError:
         raise
@@ -82,9 +87,8 @@ def require_size(source: str, rows: int = 0, columns: int = 0, expanded_bytes: i
 
 
 def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
-    reader = csv.reader(
-        (m[0] for m in re.finditer(r".*\n|.+", text)), delimiter=delimiter, skipinitialspace=True
-    )
+    lines = (match[0] for match in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 0
     for number in itertools.count(1):
         try:
@@ -94,13 +98,13 @@ def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
         except csv.Error as error:
             raise InputError(f"{source}, row {number}: {error}; is a quote left open?") from None
         # A stray quote swallows the rows after it into one cell, and they would be lost.
-        if reader.line_num - line > 1 and any(_holds_rows(c, delimiter, len(cells)) for c in cells):
+        if reader.line_num - line > 1 and _swallowed_rows(cells, delimiter):
             raise InputError(f"{source}, row {number}: a quote opens here and takes in later rows.")
         line = reader.line_num
         yield number, cells
 
 
-def _split_at_once(
+def _split_with_arrow(
     text: str, delimiter: str, header_row: int, header: list[str]
 ) -> pd.DataFrame | None:
     """Arrow is many times faster, but is trusted only with a full row on every line."""
@@ -132,12 +136,14 @@ def _split_at_once(
     return (frame.drop(blank.index) if len(blank) else frame).set_axis(header, axis=1)
 
 
-def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
-    return any(line.count(delimiter) >= max(width - 1, 2) for line in cell.split("\n")[1:])
+def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines has one with enough delimiters to be a row itself."""
+    later_lines = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(line.count(delimiter) >= max(len(cells) - 1, 2) for line in later_lines)
 
 
-def _guarded(open_book: Callable[[bytes, str], list[Grid]], data: bytes, source: str) -> list[Grid]:
-    """Workbook libraries raise almost anything on a damaged file, at opening or later."""
+def _workbook_grids(open_book: Callable[..., list[Grid]], data: bytes, source: str) -> list[Grid]:
+    """A grid for each sheet. A damaged workbook can raise any error, at opening or later."""
 
     def damaged(error: Exception) -> InputError:
         if isinstance(error, InputError):
@@ -164,14 +170,14 @@ def _xlsx_sheets(data: bytes, source: str) -> list[Grid]:
     require_size(source, expanded_bytes=expanded)
     if expanded > max(MAX_EXPANSION * len(data), 20_000_000):
         raise InputError(f"{source}: it unpacks to over {MAX_EXPANSION} times its size, the limit.")
-    with warnings.catch_warnings(action="ignore"):  # about styles, which we do not use
+    with warnings.catch_warnings(action="ignore"):  # metadata styles, which we do not use
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
     def rows(sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some programs record too small a range
         for number, cells in enumerate(sheet.iter_rows(), 1):
             require_size(source, rows=number)
-            yield number, [_as_shown(cell.value, cell.number_format) for cell in cells]
+            yield number, [_as_displayed(cell.value, cell.number_format) for cell in cells]
 
     return [Grid(partial(rows, sheet), sheet.title) for sheet in book.worksheets]
 
@@ -187,7 +193,7 @@ def _xls_sheets(data: bytes, source: str) -> list[Grid]:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         style = book.format_map[book.xf_list[cell.xf_index].format_key]
-        return _as_shown(cell.value, style.format_str)
+        return _as_displayed(cell.value, style.format_str)
 
     def rows(sheet: Any) -> Iterator[Row]:
         for number, cells in enumerate(sheet.get_rows(), 1):
@@ -196,7 +202,7 @@ def _xls_sheets(data: bytes, source: str) -> list[Grid]:
     return [Grid(partial(rows, sheet), sheet.name) for sheet in book.sheets()]
 
 
-def _as_shown(value: Any, number_format: str | None) -> Any:
+def _as_displayed(value: Any, number_format: str | None) -> Any:
     """A code such as 007 is stored as 7, with its zeros in the cell's format."""
     padded = number_format and re.fullmatch("00+", number_format)
     if padded and isinstance(value, int | float) and value % 1 == 0:

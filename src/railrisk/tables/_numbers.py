@@ -1,4 +1,4 @@
-"""Numbers as people type them: 1234.5, 1,234.5, 1.234,5, 1 234,5."""
+"""Read numbers in the forms that people type: 1234.5, 1,234.5, 1.234,5, 1 234,5."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import pandas as pd
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\\n")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+# For each decimal mark, the pattern of a number whose thousands may be grouped by the other mark.
 _FORMS = {
     mark: rf"[+-]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
     rf"|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+(?:[{mark}][0-9]*)?){_EXPONENT}"
@@ -15,7 +16,7 @@ _FORMS = {
 }
 
 
-def tidy(text: pd.Series) -> pd.Series:
+def plain_punctuation(text: pd.Series) -> pd.Series:
     """Plain spaces, signs and apostrophes in place of typographic ones."""
     if text.str.contains(r"[^ -~]").any():
         text = text.str.translate(_FULL_WIDTH)
@@ -24,10 +25,10 @@ def tidy(text: pd.Series) -> pd.Series:
     return text.str.strip().str.removeprefix("'")
 
 
-def readings(text: pd.Series) -> dict[str, np.ndarray]:
+def values_by_mark(text: pd.Series) -> dict[str, np.ndarray]:
     """Each cell's value if the decimal mark is a point, and if it is a comma; else NaN."""
     codes, distinct = pd.factorize(text)
-    cells = tidy(pd.Series(distinct, dtype="string[pyarrow]"))
+    cells = plain_punctuation(pd.Series(distinct, dtype="string[pyarrow]"))
     values = {}
     for mark, form in _FORMS.items():
         digits = cells.where(cells.str.fullmatch(form), "nan")
@@ -37,7 +38,7 @@ def readings(text: pd.Series) -> dict[str, np.ndarray]:
     return values
 
 
-def marks_shown(values: dict[str, np.ndarray]) -> set[str]:
-    """The decimal marks that some cell can only be read with."""
+def evident_marks(values: dict[str, np.ndarray]) -> set[str]:
+    """The decimal marks for which there is evidence: a cell that only that mark can read."""
     point, comma = ~np.isnan(values["."]), ~np.isnan(values[","])
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}

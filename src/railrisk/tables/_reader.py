@@ -1,4 +1,4 @@
-"""The one reader of users' tables: it finds the header, and names the columns."""
+"""The one reader of users' tables. It finds the header row, and names the columns."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from railrisk.tables._formats import Grid, grids, parquet_frame, require_size
 from railrisk.tables._table import Table, normalise_name
 from railrisk.tables._text import read_bytes
 
-_ROWS_SEARCHED = 100
+_ROWS_SEARCHED = 100  # for the header
 
 
 @dataclass(frozen=True)
@@ -52,47 +52,48 @@ def read_table(
 ) -> Table:
     """Read a file or wrap a DataFrame. The header is the row with the most `known` names.
 
-    `known` may give each column's possible headers, the preferred first.
+    `known` may give each column's possible headers, the preferred first. `what` names a DataFrame
+    in errors. `text_columns` hold no numbers, so they are no evidence of the decimal mark.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not '{decimal}'.")
     headers = known if isinstance(known, Mapping) else {name: [name] for name in known}
     names = {normalise_name(header): name for name in headers for header in headers[name]}
-    usual_decimal: str | None = "."
+    default_decimal: str | None = "."
     source = source.rows if isinstance(source, CheckedRows) else source
     if isinstance(source, pd.DataFrame):
         label, frame = source.attrs.get("source", f"the {what}"), source
         if keys := [name for name in frame.index.names if normalise_name(name) in names]:
             frame = frame.reset_index([key for key in keys if key not in frame.columns])
     else:
-        label, data = (
-            source if isinstance(source, Block) else (str(source), read_bytes(Path(source)))
-        )
+        if not isinstance(source, Block):
+            source = Block(str(source), read_bytes(Path(source)))
+        label, data = source
         if data.startswith(b"PAR1"):
             frame = parquet_frame(data, label)
         else:
             grid, header_row = _find_header(grids(data, label, encoding), names, label, sheet)
             frame = _body(grid, header_row, label)
             # Semicolons mostly come with decimal commas, and a workbook's text could be either.
-            usual_decimal = "." if grid.delimiter in (",", "\t", "|") else None
+            default_decimal = "." if grid.delimiter in (",", "\t", "|") else None
     if frame.empty:
         raise InputError(f"{label}: there are no rows under the header.")
     columns = _column_names(list(frame.columns), names, label)
-    typed = dict(zip(columns, map(normalise_name, frame.columns), strict=True))
     return Table(
-        label,
-        frame.set_axis(columns, axis=1),
-        typed,
-        decimal,
-        usual_decimal,
-        text_columns,
-        tuple(map(str, frame.columns)),
+        source=label,
+        frame=frame.set_axis(columns, axis=1),
+        normalised_headers=dict(zip(columns, map(normalise_name, frame.columns), strict=True)),
+        decimal=decimal,
+        default_decimal=default_decimal,
+        text_columns=text_columns,
+        typed=tuple(map(str, frame.columns)),
     )
 
 
 def _find_header(
     candidates: list[Grid], names: dict[str, str], source: str, sheet: str | None
 ) -> tuple[Grid, int]:
+    """The grid and the row with the most known headers. The earliest wins a tie."""
     sheets = [grid.sheet for grid in candidates if grid.sheet is not None]
     if sheet is not None and sheets:
         candidates = [grid for grid in candidates if grid.sheet == sheet]
@@ -100,15 +101,15 @@ def _find_header(
             raise InputError(f"{source}: there is no sheet '{sheet}'. {suggestion(sheet, sheets)}")
     scored, failure = [], None
     for grid in candidates:
-        best = (0, 0)
+        most_matches, header_row = 0, 0
         try:
             for number, cells in itertools.islice(grid.rows(), _ROWS_SEARCHED):
-                best = max(
-                    best, (len({normalise_name(cell) for cell in cells} & names.keys()), -number)
-                )
+                matches = len({normalise_name(cell) for cell in cells} & names.keys())
+                if matches > most_matches:
+                    most_matches, header_row = matches, number
         except InputError as error:  # perhaps only the wrong delimiter
             failure = failure or error
-        scored.append((*best, grid))
+        scored.append((most_matches, header_row, grid))
     if not any(matches for matches, *_ in scored):
         raise failure or InputError(
             f"{source}: no header in the first {_ROWS_SEARCHED} rows. "
@@ -117,10 +118,8 @@ def _find_header(
     matches, row, grid = max(scored, key=lambda entry: entry[0])
     rivals = [other.sheet for count, _, other in scored if other.sheet and 2 * count > matches]
     if len(rivals) > 1:
-        raise InputError(
-            f"{source}: sheets {first_few(rivals)} all hold such a table. Set --sheet."
-        )
-    return grid, -row
+        raise InputError(f"{source}: sheets {first_few(rivals)} all hold a table. Set --sheet.")
+    return grid, row
 
 
 def _is_blank(cells: list[Any]) -> bool:
@@ -128,13 +127,15 @@ def _is_blank(cells: list[Any]) -> bool:
 
 
 def _body(grid: Grid, header_row: int, source: str) -> pd.DataFrame:
+    """The rows below the header that are not blank, indexed by their row numbers."""
     rows = grid.rows()
     *titles, header = (cells for _, cells in itertools.islice(rows, header_row))
     if skipped := [n for n, cells in enumerate(titles, 1) if not _is_blank(cells)]:
         warn(
-            f"{source}: the header is row {header_row}; skipped row {first_few(skipped)} above it."
+            f"{source}: the header is row {header_row}, so railrisk skipped row "
+            f"{first_few(skipped)} above it. If that is data, move it below the header."
         )
-    if grid.at_once and (frame := grid.at_once(header_row, header)) is not None:
+    if grid.read_body and (frame := grid.read_body(header_row, header)) is not None:
         require_size(source, *frame.shape)
         return frame
     while _is_blank(header[-1:]):
@@ -153,7 +154,7 @@ def _body(grid: Grid, header_row: int, source: str) -> pd.DataFrame:
                 )
             cells = (cells + [""] * width)[:width]
         numbers.append(number)
-        body.append(tuple(cells))  # the garbage collector soon stops scanning tuples
+        body.append(tuple(cells))  # faster than lists, which the garbage collector rescans
         if len(body) % 10_000 == 0:
             require_size(source, len(body), width)
     kind = "string[pyarrow]" if grid.delimiter else object
@@ -161,9 +162,9 @@ def _body(grid: Grid, header_row: int, source: str) -> pd.DataFrame:
 
 
 def _column_names(header: list[Any], names: dict[str, str], source: str) -> list[str]:
-    """Our name for the best header of each known column, and a tidy name for the rest."""
+    """railrisk's name for each known column, and a unique snake_case name for every other."""
     typed = [normalise_name(cell) for cell in header]
-    ours: dict[str, int] = {}
+    best_position: dict[str, int] = {}
     for alias, name in names.items():
         if typed.count(alias) > 1:
             second = typed.index(alias, typed.index(alias) + 1)
@@ -171,14 +172,13 @@ def _column_names(header: list[Any], names: dict[str, str], source: str) -> list
                 f"{source}, column {second + 1}: '{header[second]}' repeats the column '{name}'."
             )
         if alias in typed:
-            ours.setdefault(name, typed.index(alias))
-    columns = {position: name for name, position in ours.items()}
+            best_position.setdefault(name, typed.index(alias))
+    columns = {position: name for name, position in best_position.items()}
     taken = {normalise_name(name) for name in names.values()}
     for position, cell in enumerate(header):
         if position not in columns:
-            name = (
-                re.sub(r"[\W_]+", "_", str(cell).casefold()).strip("_") or f"column_{position + 1}"
-            )
+            name = re.sub(r"[\W_]+", "_", str(cell).casefold()).strip("_")
+            name = name or f"column_{position + 1}"
             while normalise_name(name) in taken:
                 name = f"{name}_{position + 1}"
             taken.add(normalise_name(name))

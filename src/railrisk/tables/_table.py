@@ -1,4 +1,4 @@
-"""A user's table with its origin, so that every complaint names file, row and column."""
+"""A user's table with its origin, so that every error names file, row and column."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from railrisk.common.errors import InputError, suggestion
-from railrisk.tables._numbers import MISSING, marks_shown, readings, tidy
+from railrisk.tables._numbers import MISSING, evident_marks, plain_punctuation, values_by_mark
 
-PLACEHOLDERS = (999, 9999, 99999, -999, -9999)
+PLACEHOLDERS = (999, 9999, 99999, -999, -9999)  # often typed for "unknown"
 TOTAL = r"(?:grand |sub)?totals?:?"  # the label of a row that adds up the others
 YES_NO = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
 
@@ -30,11 +30,11 @@ class Table:
 
     source: str
     frame: pd.DataFrame
-    headers: dict[str, str] = field(default_factory=dict)  # as typed, squashed, by column
+    normalised_headers: dict[str, str] = field(default_factory=dict)  # the file's, by column
     decimal: str | None = None  # the mark that the user stated
-    usual_decimal: str | None = "."  # the mark to assume where no cell shows one
+    default_decimal: str | None = "."  # the mark to assume where no cell shows one
     text_columns: tuple[str, ...] = ()
-    typed: tuple[str, ...] = ()  # the headers as they were
+    typed: tuple[str, ...] = ()  # the file's headers exactly as typed
 
     def __contains__(self, column: str) -> bool:
         return column in self.frame.columns
@@ -53,6 +53,7 @@ class Table:
             self.refuse(np.flatnonzero(~good), column, cause)
 
     def refuse(self, positions: np.ndarray, column: str, cause: str) -> NoReturn:
+        """Raise an error that shows the first of these rows, and counts them all."""
         cell = self.frame[column].iloc[positions[0]]
         shown = "the blank cell" if pd.isna(cell) or cell == "" else f"'{_as_text(cell)[:60]}'"
         others = f" ({len(positions):,} rows in all)" if len(positions) > 1 else ""
@@ -65,10 +66,9 @@ class Table:
         codes, values = pd.factorize(cells.map(_as_text) if cells.dtype == object else cells)
         if not isinstance(values.dtype, pd.StringDtype):
             values = [_as_text(value) for value in values]
-        text = (
-            pd.Series([*values, ""], dtype="string[pyarrow]").str.strip().str.strip("\u200b\ufeff")
-        )
-        if text.str.contains(r"[^ -~]").any():  # é has two spellings, and macOS uses the other
+        text = pd.Series([*values, ""], dtype="string[pyarrow]")  # a missing cell's code is -1
+        text = text.str.strip().str.strip("\u200b\ufeff")
+        if text.str.contains(r"[^ -~]").any():  # é may be one code point or two
             text = text.str.normalize("NFC")
         # Undo the apostrophe that keeps a spreadsheet from running our output as a formula.
         return codes, text.str.replace(r"^'([=+@-])", r"\1", regex=True).to_numpy(object)
@@ -78,15 +78,12 @@ class Table:
         return pd.Series(cells[codes], dtype=object)
 
     def blank(self, column: str) -> np.ndarray:
+        """Whether each cell is empty, or says that it is missing, as N/A does."""
         if pd.api.types.is_numeric_dtype(self.frame[column]):
             return self.frame[column].isna().to_numpy()
         codes, cells = self.distinct(column)
-        return (
-            tidy(pd.Series(cells, dtype="string[pyarrow]"))
-            .str.lower()
-            .isin(MISSING)
-            .to_numpy()[codes]
-        )
+        text = plain_punctuation(pd.Series(cells, dtype="string[pyarrow]"))
+        return text.str.lower().isin(MISSING).to_numpy()[codes]
 
     def numbers(self, column: str) -> np.ndarray:
         """Finite values, or NaN where a cell holds none."""
@@ -94,7 +91,7 @@ class Table:
         if pd.api.types.is_numeric_dtype(cells):
             values = cells.to_numpy(float, na_value=np.nan)
         else:
-            values = self._typed_numbers(column)
+            values = self._parse_numbers(column)
             if not isinstance(cells.dtype, pd.StringDtype):
                 stored = np.array([isinstance(cell, Real) for cell in cells])
                 values[stored] = cells[stored].to_numpy(float)
@@ -114,46 +111,44 @@ class Table:
         values = self.numbers(column)
         if (unknown := np.isnan(values)).any():
             self.require(~unknown | self.blank(column), column, "is neither a number nor blank")
-        self.require(
-            ~((values < low) | (values > high)), column, f"is not from {low:,.10g} to {high:,.10g}"
-        )
+        outside = (values < low) | (values > high)
+        self.require(~outside, column, f"is not from {low:,.10g} to {high:,.10g}")
         return values
 
-    def _readings(self, column: str) -> dict[str, np.ndarray]:
+    def _values_by_mark(self, column: str) -> dict[str, np.ndarray]:
         cells = self.frame[column]
         if not isinstance(cells.dtype, pd.StringDtype):
             cells = cells.astype(object).map(lambda c: "" if isinstance(c, Real) else _as_text(c))
-        return readings(cells.fillna(""))
+        return values_by_mark(cells.fillna(""))
 
-    def _typed_numbers(self, column: str) -> np.ndarray:
-        values = self._readings(column)
+    def _parse_numbers(self, column: str) -> np.ndarray:
+        """A cell such as 1,234 is read by the stated decimal mark, else by the one evident in its
+        column, else in the table, else by the format's default."""
+        values = self._values_by_mark(column)
         point, comma = values["."], values[","]
-        two_ways = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
-        if two_ways.any():
-            shown = marks_shown(values) or self._marks_shown
-            mark = self.decimal or (next(iter(shown)) if len(shown) == 1 else None)
-            mark = mark or (None if shown else self.usual_decimal)
+        ambiguous = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
+        if ambiguous.any():
+            evident = evident_marks(values) or self._evident_marks_in_table
+            mark = self.decimal or (next(iter(evident)) if len(evident) == 1 else None)
+            mark = mark or (None if evident else self.default_decimal)
             if mark is None:
                 cause = "could have a decimal mark or a thousands mark; settle it with --decimal"
-                self.refuse(np.flatnonzero(two_ways), column, cause)
-            point = np.where(two_ways, values[mark], point)
+                self.refuse(np.flatnonzero(ambiguous), column, cause)
+            point = np.where(ambiguous, values[mark], point)
         return np.where(np.isnan(point), comma, point)
 
     @cached_property
-    def _marks_shown(self) -> set[str]:
+    def _evident_marks_in_table(self) -> set[str]:
         columns = (column for column in self.frame.columns if column not in self.text_columns)
-        return set().union(*(marks_shown(self._readings(column)) for column in columns))
+        return set().union(*(evident_marks(self._values_by_mark(column)) for column in columns))
 
 
 def _as_text(cell: object) -> str:
+    """A cell as a spreadsheet shows it: 7.0 as 7."""
     if isinstance(cell, str):
         return cell
     if pd.isna(cell) is True:
         return ""
-    if (
-        isinstance(cell, float | np.floating)
-        and float(cell).is_integer()
-        and abs(float(cell)) < 1e15
-    ):
+    if isinstance(cell, float | np.floating) and cell.is_integer() and abs(float(cell)) < 1e15:
         return str(int(cell))
     return str(cell)

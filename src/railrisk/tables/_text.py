@@ -1,4 +1,4 @@
-"""From a file's bytes to its text, however it was saved."""
+"""Read a file's bytes, and decode them whatever their encoding."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from pathlib import Path
 from railrisk.common.errors import InputError, warn
 
 MAX_FILE_BYTES = 2_000_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_IF_WRONG = "That is a guess: if accented names look wrong, set --encoding."
+# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -34,7 +34,7 @@ def decode(data: bytes, source: str, encoding: str | None = None, *, quiet: bool
     if chosen is None:
         chosen = _guess_code_page(data)
         if not quiet:
-            warn(f"{source} is not Unicode; read as {chosen}. If names look wrong, set --encoding.")
+            warn(f"{source} is not Unicode, so it is read as {chosen}. {_IF_WRONG}")
     try:
         text = data.decode(chosen)
     except LookupError:
@@ -48,11 +48,12 @@ def decode(data: bytes, source: str, encoding: str | None = None, *, quiet: bool
 
 
 def _unicode_form(data: bytes) -> str | None:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
+    """The Unicode encoding that the bytes are in, or None."""
+    for name, marks in _BYTE_ORDER_MARKS.items():
+        if data.startswith(marks):
             return name
     start = data[:4000]
-    if start.count(0) > len(start) / 4:
+    if start.count(0) > len(start) / 4:  # in UTF-16, every other byte of ASCII text is zero
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         data.decode("utf-8")
@@ -64,8 +65,8 @@ def _unicode_form(data: bytes) -> str | None:
 def _guess_code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    telling = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])
-    matches = from_bytes(telling)
+    non_ascii = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])
+    matches = from_bytes(non_ascii)
     # A few accented names fit many code pages, and Western Windows is then the likeliest.
     if any("cp1252" in match.could_be_from_charset for match in matches):
         return "cp1252"

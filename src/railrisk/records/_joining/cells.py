@@ -1,4 +1,4 @@
-"""One column of a railroad's file, cleaned. What cannot be used is counted."""
+"""Clean one column of a railroad's file, and count the cells that cannot be used."""
 
 from __future__ import annotations
 
@@ -8,104 +8,102 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from railrisk import tables
 from railrisk.common.errors import first_few, warn
 from railrisk.records._joining.layouts import ColumnMap, Field
 from railrisk.records._joining.ledger import Ledger
-from railrisk.tables import (
-    PLACEHOLDERS,
-    YES_NO,
-    Table,
-    day_of,
-    normalise_name,
-    read_dates,
-    read_months,
-    today,
-)
+from railrisk.tables import Table, day_of, normalise_name
 
 UNKNOWN_SIDE = "?"
-_SIDES = {"l": "L", "left": "L", "r": "R", "right": "R"} | dict.fromkeys(
-    ("", "b", "both", "lr", "na"), ""
-)
+_SIDES = {"l": "L", "left": "L", "r": "R", "right": "R"}
+_SIDES |= dict.fromkeys(("", "b", "both", "lr", "na"), "")
 _MAIN_TRACK = re.compile(r"sg|s1|m|mt|main(track|line)?|single(track)?")
-_ROW_NUMBERS = re.compile(r"id|row|index|(column|unnamed)_\d+")
+_ROW_NUMBER_HEADER = re.compile(r"id|row|index|(column|unnamed)_\d+")
+_RAIL_SECTION = r"^([0-9]{2,3})[ -]?(?:#|[A-Za-z]{2}[A-Za-z/-]*)$"  # 136RE
+_CLASS_NAME = r"(?i)^(?:fra|class|cl|[ .])+([0-9])$"  # Class 4
+_WARN_ABOVE_UNUSABLE_SHARE = 0.1
 
 
 def clean_text(table: Table, name: str, columns: ColumnMap) -> Any:
+    """Trimmed text, with tracks and sides under their standard names."""
     codes, cells = table.distinct(name)
     if name == "track":
-        cells = np.array(
-            [track_name(columns.tracks.get(normalise_name(cell)) or cell) for cell in cells]
-        )
+        cells = np.array([track_name(columns.tracks.get(normalise_name(c)) or c) for c in cells])
     elif name == "side":
-        sides = np.array([_side(columns.sides.get(normalise_name(cell)) or cell) for cell in cells])
+        sides = np.array([_side(columns.sides.get(normalise_name(c)) or c) for c in cells])
         if unknown := sorted(cells[sides == UNKNOWN_SIDE]):
             warn(
-                f"{table.source}: sides {first_few(unknown)} are neither left nor right. "
-                "Map them under [side_names] in a --columns file."
+                f"{table.source}: these sides are neither left nor right, so their rows cannot be "
+                f"tied to one rail: {first_few(unknown)}. Map each to L or R under [side_names] "
+                "in a --columns file."
             )
         cells = sides
     return pd.array(cells, "string")[codes]
 
 
 def clean_values(
-    table: Table, name: str, spec: Field, date_order: str | None, ledger: Ledger
+    table: Table, name: str, field: Field, date_order: str | None, ledger: Ledger
 ) -> np.ndarray:
-    """Numbers or days, with NaN for what is missing. A blank is `spec.blank`."""
-    if isinstance(spec.kind, tuple):
-        values, (low, high) = table.numbers(name), spec.kind
-        if name.endswith("lb_yd") and np.isnan(values).any():  # a section's name, as 136RE
-            named = table.text(name).str.extract(
-                r"^([0-9]{2,3})[ -]?(?:#|[A-Za-z]{2}[A-Za-z/-]*)$"
-            )[0]
-            values = np.where(np.isnan(values), named.to_numpy(float), values)
-        if name == "track_class" and np.isnan(values).any():  # as Class 4
-            named = table.text(name).str.extract(r"(?i)^(?:fra|class|cl|[ .])+([0-9])$")[0]
-            values = np.where(np.isnan(values), named.to_numpy(float), values)
-        possible = (values >= low) & (values <= high)
-        if not name.startswith("milepost"):
-            possible &= ~np.isin(values, PLACEHOLDERS)
-    elif spec.kind == "flag":
-        words = table.text(name).str.lower().map(YES_NO | {"x": 1}).to_numpy(float)
-        values = np.where(np.isnan(words), table.numbers(name), words)
-        possible = np.isin(values, (0, 1))
-    elif spec.kind == "month":
-        values = read_months(table, name)
-        possible = ~np.isnan(values)
-    else:
-        values = read_dates(table, name, date_order, rough=spec.kind == "laid")
-        # A spreadsheet shows an empty date as the turn of 1900.
-        possible = (
-            (values >= day_of(1850)) & (values <= today()) & (np.abs(values - day_of(1900)) > 2)
-        )
+    """Numbers or days since 1970. A blank cell gives `field.blank`, and an unusable one NaN."""
+    values, possible = _parse(table, name, field, date_order)
     if possible.all():
         return values
-    blank, unread = table.blank(name), np.isnan(values)
+    blank, unreadable = table.blank(name), np.isnan(values)
     for finding, cells in (
         ("blank", blank),
-        ("unreadable, taken as missing", unread & ~blank),
-        ("a placeholder or impossible, taken as missing", ~possible & ~unread),
+        ("unreadable, taken as missing", unreadable & ~blank),
+        ("a placeholder or impossible, taken as missing", ~possible & ~unreadable),
     ):
         ledger.note(table.source, f"{name}: {finding}", cells.sum())
-    if (bad := ~possible & ~blank).mean() > 0.1:
-        example = table.text(name)[bad].iloc[0][:40]
+    if (unusable := ~possible & ~blank).mean() > _WARN_ABOVE_UNUSABLE_SHARE:
+        example = table.text(name)[unusable].iloc[0][:40]
         warn(
-            f"{table.source}: {bad.sum():,} of the values of {name}, such as '{example}', cannot "
-            "be used."
+            f"{table.source}, column '{name}': in {unusable.sum():,} of {len(values):,} rows the "
+            f"value is unreadable or impossible, such as '{example}', and is treated as missing. "
+            "Check the column's unit and format, or name the right column with --columns."
         )
-    return np.select([possible, blank], [values, spec.blank], np.nan)
+    return np.select([possible, blank], [values, field.blank], np.nan)
 
 
-def fingerprint(table: Table) -> np.ndarray:
-    """A hash of each row's cells as typed, but for a running row number."""
-    total = np.zeros(len(table.frame), np.uint64)
+def _parse(
+    table: Table, name: str, field: Field, date_order: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's value or NaN, and whether that value is possible."""
+    if isinstance(field.kind, tuple):
+        values = table.numbers(name)
+        if name.endswith(("lb_yd", "track_class")) and np.isnan(values).any():
+            pattern = _CLASS_NAME if name == "track_class" else _RAIL_SECTION
+            from_names = table.text(name).str.extract(pattern)[0].to_numpy(float)
+            values = np.where(np.isnan(values), from_names, values)
+        low, high = field.kind
+        possible = (values >= low) & (values <= high)
+        if not name.startswith("milepost"):  # a long line does have a milepost 999
+            possible &= ~np.isin(values, tables.PLACEHOLDERS)
+        return values, possible
+    if field.kind == "flag":
+        words = table.text(name).str.lower().map(tables.YES_NO | {"x": 1}).to_numpy(float)
+        values = np.where(np.isnan(words), table.numbers(name), words)
+        return values, np.isin(values, (0, 1))
+    if field.kind == "month":
+        values = tables.read_months(table, name)
+        return values, ~np.isnan(values)
+    days = tables.read_dates(table, name, date_order, partial=field.kind == "partial date")
+    # A spreadsheet shows an empty date as the turn of 1900.
+    return days, (days >= day_of(1850)) & (days <= tables.today()) & (abs(days - day_of(1900)) > 2)
+
+
+def row_hashes(table: Table) -> np.ndarray:
+    """A hash of each row's cells as typed, to find duplicates. A running row number is left out."""
+    hashes = np.zeros(len(table.frame), np.uint64)
     for name in sorted(table.frame.columns):
         codes, cells = table.distinct(name)
-        if not (_ROW_NUMBERS.fullmatch(name) and "".join(cells).isdigit()):
-            total = total * np.uint64(31) + pd.util.hash_array(cells)[codes]
-    return total
+        if not (_ROW_NUMBER_HEADER.fullmatch(name) and "".join(cells).isdigit()):
+            hashes = hashes * np.uint64(31) + pd.util.hash_array(cells)[codes]
+    return hashes
 
 
 def track_name(typed: str) -> str:
+    """A track's standard name: "1" for SG, Main 1 or 01, and "" for all tracks."""
     name = normalise_name(re.sub(r"[.,]0+$", "", typed))
     if number := re.fullmatch(r"(?:main|mt|m|track|trk|no){0,3}([0-9]{1,9})(?:main)?", name):
         return str(int(number[1]))
@@ -115,4 +113,5 @@ def track_name(typed: str) -> str:
 
 
 def _side(typed: str) -> str:
+    """L, R, "" for both rails, or `UNKNOWN_SIDE`."""
     return _SIDES.get(normalise_name(typed).removesuffix("rail"), UNKNOWN_SIDE)

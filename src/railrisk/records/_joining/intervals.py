@@ -1,4 +1,11 @@
-"""The interval table: defects against cumulative MGT, for each rail life in each segment."""
+"""The interval table: counts of defects between values of cumulative MGT, for each rail life.
+
+A rail life is all the rail in one segment that was laid on one day and replaced on one day. Its
+time in the record is cut at each test, or at each period's end if the segment has no tests.
+
+An interval's boundaries are held as keys, life × `_KEY_DAYS` + days into the record. Keys sort by
+life and then by day, so one binary search finds the interval of every defect.
+"""
 
 from __future__ import annotations
 
@@ -14,140 +21,129 @@ from railrisk.records._joining.tonnage import Tonnage
 from railrisk.tables import as_dates
 
 _LIFE = ["on", "laid", "until", "relay"]
-_DAYS = 1 << 20  # more than any record lasts, so that life × _DAYS + day sorts by both
+_KEY_DAYS = 1 << 20  # longer than any record
+_MIN_TESTED_SHARE = 0.5  # of a segment, for a test to end its interval
 
 
 def interval_table(
     segments: pd.DataFrame,
-    spells: pd.DataFrame,
+    history: pd.DataFrame,
     defects: pd.DataFrame,
+    *,
     tests: pd.DataFrame | None,
-    depths: pd.DataFrame | None,
+    ground_mm: np.ndarray | None,
     tonnage: Tonnage,
     periods: Periods,
     ledger: Ledger,
 ) -> pd.DataFrame:
-    """Intervals run from test to test where a segment has tests, and by period elsewhere."""
+    """`history` is from `rails.history_by_segment`, and `tests` from `events.daily_coverage`."""
     first, stop = periods.edges[[0, -1]]
-    dated = np.isfinite(spells["laid"]) & np.isfinite(tonnage.first_annual[spells["on"]])
-    spells = spells[dated & (spells["laid"] < stop) & (spells["until"] > first)]
-    spells = spells.assign(life=spells.groupby(_LIFE).ngroup(), miles=ranges.miles(spells))
-    lives = _lives(segments, spells)
+    known = np.isfinite(history["laid"]) & np.isfinite(tonnage.first_year_mgt[history["on"]])
+    history = history[known & (history["laid"] < stop) & (history["until"] > first)]
+    history = history.assign(life=history.groupby(_LIFE).ngroup(), miles=ranges.miles(history))
+    lives = _lives(segments, history)
     on, laid = lives["on"].to_numpy(), lives["laid"].to_numpy()
-    begins, ends = np.maximum(laid, first), np.minimum(lives["until"].to_numpy(), stop)
 
-    marks = _marks(on, begins, ends, tests, periods)
-    life, day = marks // _DAYS, marks % _DAYS + first
-    mgt = (tonnage.until(on[life], day) - tonnage.until(on, laid)[life]).round(6)
-    # An interval with no traffic has no length in MGT, so it joins its neighbour.
+    keys = _boundary_keys(lives, tests, periods)
+    life, day = keys // _KEY_DAYS, keys % _KEY_DAYS + first
+    mgt = (tonnage.mgt_by(on[life], day) - tonnage.mgt_by(on, laid)[life]).round(6)
+    # An interval with no traffic has no length in MGT, so it is merged with its neighbour.
     same_life = np.append(False, life[1:] == life[:-1])
     kept = np.flatnonzero(~same_life | (np.diff(mgt, prepend=0) > 0))
-    closes = np.flatnonzero(same_life[kept])
-    low, high = kept[closes - 1], kept[closes]
+    closing = np.flatnonzero(same_life[kept])
+    low, high = kept[closing - 1], kept[closing]  # each interval's two boundaries
 
-    owner = _owners(defects, spells)
-    row = (
-        np.searchsorted(
-            marks[low], owner * _DAYS + (defects["date"].to_numpy() - first), side="right"
-        )
-        - 1
-    )
-    counted = (owner >= 0) & (np.append(life[low], -2)[row] == owner)
+    defect_life = _life_of_each_defect(defects, history)
+    defect_keys = defect_life * _KEY_DAYS + (defects["date"].to_numpy() - first)
+    interval = np.searchsorted(keys[low], defect_keys, side="right") - 1
+    # A defect before every interval has index -1, and finds the padding, which is no life.
+    counted = (defect_life >= 0) & (np.append(life[low], -1)[interval] == defect_life)
     if missed := int((~counted).sum()):
-        ledger.note(
-            "intervals", "defects in rail of unknown age or with no traffic, left out", missed
-        )
+        finding = "defects in rail of unknown age or with no traffic, left out"
+        ledger.note("intervals", finding, missed)
         warn(
-            f"{missed:,} defects lie in rail whose cumulative MGT is unknown or zero. They are in "
-            "the segment table, but not in the interval table."
+            f"The rail's cumulative MGT is unknown or zero for {missed:,} of {len(defects):,} "
+            "defects. They count in the segment table, but are left out of the interval table, "
+            "which 'weibull' and 'grinding' read. To include them, give that track's tonnage and "
+            "the dates its rail was laid."
         )
-    which, years = life[low], (day[high] - day[low]) / DAYS_PER_YEAR
+    row_life, row_segment = life[low], on[life[low]]
+    years = (day[high] - day[low]) / DAYS_PER_YEAR
     table = {
-        "segment": pd.Categorical.from_codes(which, lives["name"]),
-        "length_mi": lives["length_mi"].to_numpy()[which],
+        "segment": pd.Categorical.from_codes(row_life, lives["name"]),
+        "length_mi": lives["length_mi"].to_numpy()[row_life],
         "mgt_from": mgt[low],
         "mgt_to": mgt[high],
-        "defects": np.bincount(row[counted], minlength=len(low)),
-        "rails": lives["rails"].to_numpy(np.int8)[which],
+        "defects": np.bincount(interval[counted], minlength=len(low)),
+        "rails": lives["rails"].to_numpy(np.int8)[row_life],
         "annual_mgt": ((mgt[high] - mgt[low]) / years).round(3),
-        "year_laid": as_dates(laid).year.to_numpy(np.int16)[which],
-        "laid_estimated": lives["laid_estimated"].to_numpy(np.int8)[which],
-        "relay": lives["relay"].to_numpy(np.int8)[which],
-        "track_segment": pd.Categorical.from_codes(on[which], segments["segment"]),
+        "year_laid": as_dates(laid).year.to_numpy(np.int16)[row_life],
+        "laid_estimated": lives["laid_estimated"].to_numpy(np.int8)[row_life],
+        "relay": lives["relay"].to_numpy(np.int8)[row_life],
+        "track_segment": pd.Categorical.from_codes(row_segment, segments["segment"]),
         "year": as_dates(day[high] - 1).year.to_numpy(np.int16),
-        "in_service": (lives["until"].to_numpy() >= stop).astype(np.int8)[which],
-        **{
-            name: segments[name].astype("category").array.take(on[which])
-            for name in ("route", "track")
-        },
-        "milepost": segments["milepost"].to_numpy()[on[which]],
+        "in_service": (lives["until"].to_numpy() >= stop).astype(np.int8)[row_life],
+        "route": segments["route"].astype("category").array.take(row_segment),
+        "track": segments["track"].astype("category").array.take(row_segment),
+        "milepost": segments["milepost"].to_numpy()[row_segment],
     }
-    if depths is not None:
-        ground = np.bincount(depths["on"], depths["depth_mm"], len(segments))
-        table["grinding_mm_yr"] = (ground * DAYS_PER_YEAR / (stop - first))[on[which]].round(4)
-    if relays := int(lives["relay"].sum()):
+    if ground_mm is not None:
+        table["grinding_mm_yr"] = (ground_mm * DAYS_PER_YEAR / (stop - first))[row_segment].round(4)
+    if second_hand := int(lives["relay"].sum()):
         warn(
-            f"{relays:,} rail lives are second-hand. Their cumulative MGT omits their earlier "
-            "service."
+            f"The rail is second-hand (relay) in {second_hand:,} of {len(lives):,} rail lives. "
+            "What it carried before it was relaid is unknown, so its cumulative MGT is too low. "
+            "Its rows have relay = 1 in the interval table; consider fitting them separately."
         )
     return pd.DataFrame(table, copy=False)
 
 
-def _lives(segments: pd.DataFrame, spells: pd.DataFrame) -> pd.DataFrame:
-    """Two rails of the same length count as one life with `rails` = 2."""
-    sums = spells.assign(left=spells["miles"] * (spells["side"] == "L")).groupby(
-        _LIFE, as_index=False
-    )
-    lives = sums.agg(
-        miles=("miles", "sum"), left=("left", "sum"), laid_estimated=("laid_estimated", "max")
-    )
+def _lives(segments: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
+    """A row for each life. Equal lengths of left and right rail are track with `rails` = 2."""
+    history = history.assign(left=history["miles"] * (history["side"] == "L"))
+    totals = {"miles": "sum", "left": "sum", "laid_estimated": "max"}
+    lives = history.groupby(_LIFE, as_index=False).agg(totals)
     lives["rails"] = 1 + np.isclose(lives["left"], lives["miles"] / 2)
     names = segments["segment"].to_numpy(object)[lives["on"]]
     number = lives.groupby("on").cumcount() + 1
-    shared = lives["on"].duplicated(keep=False).to_numpy()
-    names[shared] += "/" + number[shared].astype(str).to_numpy(object)
+    several = lives["on"].duplicated(keep=False).to_numpy()
+    names[several] += "/" + number[several].astype(str).to_numpy(object)
     return lives.assign(name=names, length_mi=(lives["miles"] / lives["rails"]).round(6))
 
 
-def _marks(
-    on: np.ndarray,
-    begins: np.ndarray,
-    ends: np.ndarray,
-    tests: pd.DataFrame | None,
-    periods: Periods,
-) -> np.ndarray:
-    """The sorted ends of all intervals, as life × _DAYS + days into the record."""
-    lives, first = np.arange(len(on)), periods.edges[0]
-    cuts = pd.DataFrame({"on": [], "date": []}) if tests is None else tests[tests["share"] >= 0.5]
-    tested = pd.DataFrame({"life": lives, "on": on}).merge(cuts.astype({"on": int}), on="on")
-    untested = np.setdiff1d(lives, tested["life"])
-    # What a test finds belongs to the interval that it closes, which ends with its day.
+def _boundary_keys(lives: pd.DataFrame, tests: pd.DataFrame | None, periods: Periods) -> np.ndarray:
+    """The sorted keys of every life's first day, last day and the boundaries between."""
+    first, stop = periods.edges[[0, -1]]
+    begins = np.maximum(lives["laid"].to_numpy(), first)
+    ends = np.minimum(lives["until"].to_numpy(), stop)
+    every_life = np.arange(len(lives))
+    if tests is None:
+        tests = pd.DataFrame({"on": [], "date": [], "share": []})
+    tests = tests[tests["share"] >= _MIN_TESTED_SHARE].astype({"on": int})
+    tested = lives[["on"]].assign(life=every_life).merge(tests, on="on")
+    untested = np.setdiff1d(every_life, tested["life"])
+    # What a test detects belongs to the interval that it closes, so that ends the day after.
     life = np.append(tested["life"], np.repeat(untested, len(periods) - 1))
     day = np.append(tested["date"] + 1, np.tile(periods.edges[1:-1], len(untested)))
     inside = (begins[life] < day) & (day < ends[life])
-    life, day = (
-        np.concatenate([life[inside], lives, lives]),
-        np.concatenate([day[inside], begins, ends]),
-    )
-    return np.sort(life * _DAYS + (day - first).astype(np.int64))
+    life = np.concatenate([life[inside], every_life, every_life])
+    day = np.concatenate([day[inside], begins, ends])
+    return np.sort(life * _KEY_DAYS + (day - first).astype(np.int64))
 
 
-def _owners(defects: pd.DataFrame, spells: pd.DataFrame) -> np.ndarray:
-    """Each defect's rail life, or -1. With no side named, it is the older rail's."""
-    found = defects[["on", "at", "date"]].assign(
-        named=defects.get("side", ""), defect=np.arange(len(defects))
-    )
-    pairs = found.merge(spells[["on", "start", "end", "side", "laid", "until", "life"]], on="on")
+def _life_of_each_defect(defects: pd.DataFrame, history: pd.DataFrame) -> np.ndarray:
+    """Each defect's rail life, or -1. A defect with no side is put in the older rail."""
+    points = defects[["on", "at", "date"]].assign(defect_side=defects.get("side", ""))
+    points["defect"] = np.arange(len(defects))
+    pairs = points.merge(history[["on", "start", "end", "side", "laid", "until", "life"]], on="on")
     pairs = pairs[
         pairs["at"].between(pairs["start"], pairs["end"])
-        & ((pairs["named"] == pairs["side"]) | ~pairs["named"].isin(["L", "R"]))
+        & ((pairs["defect_side"] == pairs["side"]) | ~pairs["defect_side"].isin(["L", "R"]))
         & pairs["date"].between(pairs["laid"], pairs["until"])
     ]
-    # A break on the day of relaying was in the old rail.
-    best = pairs.assign(at_end=pairs["at"] == pairs["end"]).sort_values(
-        ["defect", "at_end", "laid"]
-    )
-    best = best.drop_duplicates("defect")
-    owner = np.full(len(defects), -1)
-    owner[best["defect"]] = best["life"]
-    return owner
+    # Where two ranges meet, take the later. A break on the day of relaying was in the old rail.
+    pairs = pairs.assign(at_end=pairs["at"] == pairs["end"])
+    best = pairs.sort_values(["defect", "at_end", "laid"]).drop_duplicates("defect")
+    life = np.full(len(defects), -1)
+    life[best["defect"]] = best["life"]
+    return life

@@ -1,4 +1,4 @@
-"""What each kind of file holds, and the headers that we know it by.
+"""The columns of each kind of file, the headers that they are known by, and the user's column map.
 
 The headers include those of Cronin and Zarembski (2020) and of the RAS 2015 competition.
 """
@@ -19,28 +19,29 @@ from railrisk.tables import normalise_name, read_toml
 
 @dataclass(frozen=True)
 class Field:
-    """`kind` is text, date, laid (a date or a year), month, flag, or a number's possible range."""
+    """One column. `kind` is "text", "date", "partial date" (a bare year or month will do),
+    "month", "flag" (yes or no), or the lowest and highest possible number."""
 
     kind: str | tuple[float, float]
-    headers: str = ""  # besides its own name, the likeliest first
+    headers: str = ""  # other headers for it, between spaces, the likeliest first
     blank: float = math.nan  # what a blank cell means
 
 
-MILEPOSTS = (-999.0, 8999.0)
-_PLACE = {
+_MILEPOSTS = (-999.0, 8999.0)
+_TRACK = {
     "line": Field("text", "route prefix line_seg_nbr line_segment line_id line_name subdivision"),
     "track": Field("text", "track_type track_sdtk_nbr track_number track_no track_id trk"),
 }
-_POINT = {**_PLACE, "milepost": Field(MILEPOSTS, "mp mile")}
+_POINT = {**_TRACK, "milepost": Field(_MILEPOSTS, "mp mile")}
 _RANGE = {
-    **_PLACE,
+    **_TRACK,
     "milepost_from": Field(
-        MILEPOSTS,
+        _MILEPOSTS,
         "mp_from from_milepost milepost_start from_mp start_mp mp_start start_milepost begin_mp "
         "begin_milepost bmp from",
     ),
     "milepost_to": Field(
-        MILEPOSTS, "mp_to to_milepost milepost_end to_mp end_mp mp_end end_milepost emp to"
+        _MILEPOSTS, "mp_to to_milepost milepost_end to_mp end_mp mp_end end_milepost emp to"
     ),
 }
 _SIDE = {"side": Field("text", "rail_side rail")}
@@ -61,6 +62,7 @@ _DESIGNATION = {
     "passenger": Field("flag", "passenger_trains passenger_route"),
     "hazmat": Field("flag", "hazmat_route hazardous hazardous_materials"),
 }
+_LAID_HEADERS = "date_laid laid_date rail_laid year_laid laid_year install_date"
 _TEMPERATURE = (-900.0, 900.0)  # wide enough for tenths of a degree
 
 LAYOUTS: dict[str, dict[str, Field]] = {
@@ -75,7 +77,7 @@ LAYOUTS: dict[str, dict[str, Field]] = {
         "size": Field((0, 998), "defect_size size_pct"),
         "found_by": Field("text", "car_name detected_by detection detection_method method source"),
         "service_failure": Field("text", "in_service service is_service_failure"),
-        "laid": Field("laid", "year_laid date_laid rolled_year year_rolled"),
+        "laid": Field("partial date", "year_laid date_laid rolled_year year_rolled"),
     },
     "track": {
         **_RANGE,
@@ -86,12 +88,12 @@ LAYOUTS: dict[str, dict[str, Field]] = {
         **_COORDINATES,
         **_STATION,
         **_DESIGNATION,
-        "laid": Field("laid", "date_laid laid_date rail_laid year_laid laid_year install_date"),
+        "laid": Field("partial date", _LAID_HEADERS),
         "relay": Field("text", "new_relay"),
         "left_rail_weight_lb_yd": Field(_WEIGHTS, "left_rail_weight"),
         "right_rail_weight_lb_yd": Field(_WEIGHTS, "right_rail_weight"),
-        "left_laid": Field("laid", "left_rail_laid lr_date"),
-        "right_laid": Field("laid", "right_rail_laid rr_date"),
+        "left_laid": Field("partial date", "left_rail_laid lr_date"),
+        "right_laid": Field("partial date", "right_rail_laid rr_date"),
         "left_relay": Field("text", "new_relay_left"),
         "right_relay": Field("text", "new_relay_right"),
         "speed_mph": Field((1, 250), "speed track_speed freight_speed"),
@@ -101,7 +103,7 @@ LAYOUTS: dict[str, dict[str, Field]] = {
         **_RANGE,
         **_MGT,
         "year": Field((1800, 2300), "yr"),
-        "month": Field("month", blank=0),
+        "month": Field("month", blank=0),  # 0 is the whole year
     },
     "curves": {**_RANGE, **_CURVATURE},
     "inspection": {
@@ -134,7 +136,7 @@ LAYOUTS: dict[str, dict[str, Field]] = {
     "weather": {
         **_STATION,
         **_COORDINATES,
-        "date": Field("laid"),
+        "date": Field("partial date"),
         **{name: Field(_TEMPERATURE) for name in ("tavg", "tmax", "tmin")},
         "temperature_c": Field((-90, 60)),
         "temperature_f": Field((-130, 140)),
@@ -167,19 +169,21 @@ class ColumnMap:
     sides: dict[str, str]
 
     def aliases(self, kind: str) -> dict[str, list[str]]:
-        """For each column, the headers to look for, in order. The user's are theirs alone."""
-        own = {**self.headers.get("", {}), **self.headers.get(kind, {})}
-        taken = {normalise_name(header) for name, header in own.items() if name in LAYOUTS[kind]}
-        return {
-            name: [own[name], *usual] if name in own else usual
-            for name, field in LAYOUTS[kind].items()
-            for usual in [
-                [h for h in (name, *field.headers.split()) if normalise_name(h) not in taken]
-            ]
-        }
+        """For each column, the headers to look for, the user's first.
+
+        A header that the user has mapped to one column is not looked for under another.
+        """
+        mapped = {**self.headers.get("", {}), **self.headers.get(kind, {})}
+        taken = {normalise_name(header) for name, header in mapped.items() if name in LAYOUTS[kind]}
+        aliases = {}
+        for name, field in LAYOUTS[kind].items():
+            standard = [h for h in (name, *field.headers.split()) if normalise_name(h) not in taken]
+            aliases[name] = [mapped[name], *standard] if name in mapped else standard
+        return aliases
 
 
 def read_column_map(source: MapSource) -> ColumnMap:
+    """A column map from a TOML file or from nested dictionaries."""
     if source is None or isinstance(source, Mapping):
         label, values = "The column map", dict(source or {})
     else:
@@ -198,16 +202,14 @@ def read_column_map(source: MapSource) -> ColumnMap:
             hint = suggestion(kind, [*LAYOUTS, *_NAME_SECTIONS])
             raise InputError(f"{label}: unknown section [{kind}]. {hint}")
         known = LAYOUTS[kind].keys() if kind else {n for fields in LAYOUTS.values() for n in fields}
-        headers[kind] = dict(
-            _pair(key, value, sorted(known), label) for key, value in pairs.items()
-        )
+        headers[kind] = dict(_name_and_header(k, v, sorted(known), label) for k, v in pairs.items())
     return ColumnMap(headers, tracks, sides)
 
 
-def _pair(key: str, value: object, known: list[str], label: str) -> tuple[str, str]:
-    """Our name and their header, whichever way round they were written."""
+def _name_and_header(key: str, value: object, known: list[str], label: str) -> tuple[str, str]:
+    """railrisk's name for a column and the user's header, whichever way round they are given."""
     if not isinstance(value, str):
         raise InputError(f"{label}, key '{key}': the header must be text in quotes.")
     if key not in known and value not in known:
-        raise InputError(f"{label}, key '{key}': we have no such column. {suggestion(key, known)}")
+        raise InputError(f"{label}, key '{key}': there is no such column. {suggestion(key, known)}")
     return (key, value) if key in known else (value, key)

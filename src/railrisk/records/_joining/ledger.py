@@ -1,4 +1,7 @@
-"""What became of every input row. A row counts as used only when a step says so."""
+"""The account of every input row: used, or rejected with a reason.
+
+A row starts as rejected, and counts as used only when a step says so. So none is lost in silence.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,8 @@ from typing import SupportsFloat
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+_USED, _NOT_YET_USED = 0, 1
 
 
 @dataclass(frozen=True)
@@ -24,18 +29,19 @@ class Ledger:
 
     def __init__(self) -> None:
         self._files: list[_File] = []
-        self._reasons = {"": 0, "it adds nothing to any segment": 1}  # "" marks a used row
-        self._fate = np.empty(0, np.int16)
-        self._notes: dict[tuple[str, str], float] = defaultdict(float)
+        self._reasons = {"": _USED, "it adds nothing to any segment": _NOT_YET_USED}
+        self._status = np.empty(0, np.int16)  # by id, a code from `_reasons`
+        self._findings: dict[tuple[str, str], float] = defaultdict(float)
 
     def register(self, kind: str, name: str, row_numbers: np.ndarray) -> np.ndarray:
-        first = len(self._fate)
+        """Add a file's rows, and return their ids."""
+        first = len(self._status)
         self._files.append(_File(kind, name, first, row_numbers))
-        self._fate = np.append(self._fate, np.ones(len(row_numbers), np.int16))
-        return np.arange(first, len(self._fate))
+        self._status = np.append(self._status, np.full(len(row_numbers), _NOT_YET_USED, np.int16))
+        return np.arange(first, len(self._status))
 
     def drop(self, rows: pd.DataFrame, bad: np.ndarray | pd.Series, reason: str) -> pd.DataFrame:
-        """The other rows. A row with a copy in use stays used."""
+        """Reject the `bad` rows, and return the rest. A row with a copy in use stays used."""
         bad = np.asarray(bad)
         if not bad.any():
             return rows
@@ -43,16 +49,18 @@ class Ledger:
         return rows[~bad]
 
     def reject_unless_used(self, ids: ArrayLike, reason: str) -> None:
-        """The reason to give for any of these rows that no step uses."""
+        """Set the reason to give for any of these rows that no step uses."""
         ids = np.asarray(ids, int)
-        self._fate[ids[self._fate[ids] != 0]] = self._reasons.setdefault(reason, len(self._reasons))
+        code = self._reasons.setdefault(reason, len(self._reasons))
+        self._status[ids[self._status[ids] != _USED]] = code
 
     def use(self, ids: np.ndarray | pd.Series) -> None:
-        self._fate[np.asarray(ids)] = 0
+        self._status[np.asarray(ids)] = _USED
 
     def note(self, subject: str, finding: str, count: SupportsFloat) -> None:
+        """Add to a count in the table of data quality."""
         if count:
-            self._notes[subject, finding] += float(count)
+            self._findings[subject, finding] += float(count)
 
     def origin(self, ids: np.ndarray) -> pd.DataFrame:
         """The file and row of each id."""
@@ -62,18 +70,17 @@ class Ledger:
         return pd.DataFrame({"file": names[which], "row": numbers[ids]})
 
     def rejected(self) -> pd.DataFrame:
-        ids = np.flatnonzero(self._fate)
-        return self.origin(ids).assign(
-            reason=np.array(list(self._reasons), object)[self._fate[ids]]
-        )
+        ids = np.flatnonzero(self._status != _USED)
+        reasons = np.array(list(self._reasons), object)
+        return self.origin(ids).assign(reason=reasons[self._status[ids]])
 
     def files(self) -> pd.DataFrame:
         rows = []
         for file in self._files:
-            fates = self._fate[file.first_id :][: len(file.row_numbers)]
-            rows.append((file.kind, file.name, len(fates), (fates == 0).sum(), (fates != 0).sum()))
+            used = self._status[file.first_id :][: len(file.row_numbers)] == _USED
+            rows.append((file.kind, file.name, len(used), used.sum(), (~used).sum()))
         return pd.DataFrame(rows, columns=["kind", "file", "read", "used", "rejected"])
 
     def quality(self) -> pd.DataFrame:
-        rows = [(*key, round(count, 5)) for key, count in self._notes.items()]
+        rows = [(*key, round(count, 5)) for key, count in self._findings.items()]
         return pd.DataFrame(rows, columns=["subject", "finding", "count"])

@@ -1,4 +1,4 @@
-"""The tracks that exist, and their segments."""
+"""The network: which track exists, where each row lies on it, and how it is cut into segments."""
 
 from __future__ import annotations
 
@@ -14,49 +14,51 @@ from railrisk.records._joining.ranges import PER_MILE
 
 SHORTEST_MI = 0.01
 _OFF_NETWORK = "it lies outside the known track"
+_TRACK = ["line", "track"]
 
 
 @dataclass(frozen=True)
 class Network:
-    """`tracks` has a line and track for each number, and `extent` the ranges that exist."""
+    tracks: pd.DataFrame  # the line and track of each track number
+    extent: pd.DataFrame  # the sorted ranges of measure where track exists
 
-    tracks: pd.DataFrame
-    extent: pd.DataFrame
-    ledger: Ledger
+    def locate(self, kind: str, rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+        """Give each row its measures, and reject those that are off the network.
 
-    def locate(self, kind: str, rows: pd.DataFrame) -> pd.DataFrame:
-        """Rows with `start` and `end`, or `at`. A row with no track is on each of its line's."""
+        A range that names no track is copied to every track of its line. Such a point is kept
+        only if just one track passes its milepost.
+        """
         rows = rows if "track" in rows else rows.assign(track="")
-        self.ledger.reject_unless_used(rows["id"], "its line and track are not in the network")
+        ledger.reject_unless_used(rows["id"], "its line and track are not in the network")
         names = pd.concat([self.tracks, self.tracks.assign(track="")]).reset_index(names="number")
-        placed = _placed(rows.merge(names, on=["line", "track"]))
-        if "at" in placed:
-            placed = self.ledger.drop(
-                placed, ranges.containing(placed["at"].to_numpy(), self.extent) < 0, _OFF_NETWORK
-            )
-            several = placed["id"].duplicated(keep=False)
-            return self.ledger.drop(placed, several, "it names no track, and several pass there")
-        first = np.searchsorted(self.extent["end"], placed["start"], side="right")
-        placed = self.ledger.drop(
-            placed, np.searchsorted(self.extent["start"], placed["end"]) <= first, _OFF_NETWORK
-        )
-        unnamed = placed.loc[placed["track"] == "", ["id", "number"]].drop_duplicates()
-        if shared := unnamed["id"][unnamed["id"].duplicated()].nunique():
+        rows = _with_measures(rows.merge(names, on=_TRACK))
+        if "at" in rows:
+            outside = ranges.containing(rows["at"].to_numpy(), self.extent) < 0
+            rows = ledger.drop(rows, outside, _OFF_NETWORK)
+            several = rows["id"].duplicated(keep=False)
+            return ledger.drop(rows, several, "it names no track, and several pass there")
+        first = np.searchsorted(self.extent["end"], rows["start"], side="right")
+        outside = np.searchsorted(self.extent["start"], rows["end"]) <= first
+        rows = ledger.drop(rows, outside, _OFF_NETWORK)
+        unnamed = rows.loc[rows["track"] == "", ["id", "number"]].drop_duplicates()
+        if copied := unnamed["id"][unnamed["id"].duplicated()].nunique():
             warn(
-                f"{shared:,} {kind} rows name no track, and count in full for each track of their "
-                "line."
+                f"No track is named in {copied:,} of the {kind} rows, where the line has several. "
+                "Each such row counts in full on every track. If it belongs to one track, or is "
+                "their total, this overstates it: give a row for each track, in a track column."
             )
-        return placed.drop(columns=["line", "track", "number"])
+        return rows.drop(columns=[*_TRACK, "number"])
 
 
-def same_line_names(rows: dict[str, pd.DataFrame]) -> None:
-    """East and EAST are one line. Files that name none are on the only line, if there is one."""
+def unify_line_names(rows: dict[str, pd.DataFrame]) -> None:
+    """In place, spell each line one way (East, EAST), and give the only line to files with none."""
     named = [table for table in rows.values() if "line" in table]
     spellings = sorted({name for table in named for name in table["line"].unique()}, reverse=True)
-    usual = {name.casefold(): name for name in spellings}
-    for table in named if len(usual) < len(spellings) else []:
-        table["line"] = table["line"].map({name: usual[name.casefold()] for name in spellings})
-    lines = sorted(set(usual.values()) - {""})
+    standard = {name.casefold(): name for name in spellings}
+    if len(standard) < len(spellings):
+        for table in named:
+            table["line"] = table["line"].map({s: standard[s.casefold()] for s in spellings})
+    lines = sorted(set(standard.values()) - {""})
     for kind, table in rows.items():
         if "line" not in table and len(lines) > 1:
             raise InputError(
@@ -66,73 +68,76 @@ def same_line_names(rows: dict[str, pd.DataFrame]) -> None:
         if "line" not in table:
             table["line"] = lines[0] if lines else "1"
     if not named:
-        warn("No file has a column for line, so all rows are taken to be on one. See --columns.")
+        warn(
+            "No file has a column for line, so all rows are put on one line. If there are "
+            "several, their mileposts are now mixed up: name the column in a --columns file, as "
+            'line = "Your header".'
+        )
 
 
-def named_tracks(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """The rows that define the network. A range with no track is on each numbered one, or on 1."""
-    rows = ledger.drop(
-        rows if "track" in rows else rows.assign(track=""), rows["line"] == "", "its line is blank"
-    )
+def with_track_names(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """Give a track to every row that defines the network.
+
+    A range with none is copied to each numbered track of its line. Any other row is on track 1.
+    """
+    rows = rows if "track" in rows else rows.assign(track="")
+    rows = ledger.drop(rows, rows["line"] == "", "its line is blank")
     unnamed = rows["track"] == ""
     if unnamed.any() and "milepost" not in rows:
-        numbered = rows.loc[rows["track"].str.isdigit(), ["line", "track"]].drop_duplicates()
+        numbered = rows.loc[rows["track"].str.isdigit(), _TRACK].drop_duplicates()
         copies = rows[unnamed].drop(columns="track").merge(numbered, "left", "line")
         rows = pd.concat([rows[~unnamed], copies.fillna({"track": ""})], ignore_index=True)
     return rows.assign(track=rows["track"].replace("", "1"))
 
 
-def network_from_ranges(rows: pd.DataFrame, widest_gap_mi: float, ledger: Ledger) -> Network:
-    tracks, placed = _numbered(rows)
-    exact, extent = ranges.union(placed), ranges.union(placed, round(widest_gap_mi * PER_MILE))
+def from_ranges(rows: pd.DataFrame, max_gap_mi: float, ledger: Ledger) -> Network:
+    """The union of the ranges, with small gaps bridged."""
+    tracks, rows = _number_tracks(rows)
+    exact, extent = ranges.union(rows), ranges.union(rows, round(max_gap_mi * PER_MILE))
     bridged = ranges.miles(extent).sum() - ranges.miles(exact).sum()
     ledger.note("network", "miles of small gaps, bridged", bridged * (len(exact) > len(extent)))
     ledger.note("network", "wider gaps, left open", len(extent) - len(tracks))
-    return Network(tracks, extent, ledger)
+    return Network(tracks, extent)
 
 
-def network_from_points(
-    rows: pd.DataFrame, length_mi: float, widest_gap_mi: float, ledger: Ledger
-) -> Network:
-    """Every segment with a defect, and on numbered tracks the short stretches between them."""
-    tracks, placed = _numbered(rows)
+def from_defects(rows: pd.DataFrame, length_mi: float, max_gap_mi: float) -> Network:
+    """Every fixed length that has a defect, and on numbered tracks the short gaps between them."""
+    tracks, rows = _number_tracks(rows)
     step = round(length_mi * PER_MILE)
-    start = (
-        placed["at"]
-        - (placed["at"] - ranges.place(placed["number"].to_numpy(), np.zeros(1))) % step
-    )
-    cells, main = pd.DataFrame({"start": start, "end": start + step}), placed["track"].str.isdigit()
-    bridged = ranges.union(cells[main], round(widest_gap_mi * PER_MILE))
+    milepost_zero = ranges.place(rows["number"].to_numpy(), np.zeros(1))
+    start = rows["at"] - (rows["at"] - milepost_zero) % step
+    lengths = pd.DataFrame({"start": start, "end": start + step})
+    main = rows["track"].str.isdigit()
+    bridged = ranges.union(lengths[main], round(max_gap_mi * PER_MILE))
     warn(
-        "With no track or tonnage file, segments are laid out round the defects. Sound track "
-        "far from any defect is missing, so rates per mile are overstated."
+        "There is no track or tonnage file, so the only track known is that near a defect. Sound "
+        "track far from any defect is missing, so rates per mile are overstated. Give --track or "
+        "--tonnage to include it."
     )
-    return Network(tracks, ranges.union(pd.concat([bridged, cells[~main]])), ledger)
+    return Network(tracks, ranges.union(pd.concat([bridged, lengths[~main]])))
 
 
 def fixed_cuts(extent: pd.DataFrame, length_mi: float) -> np.ndarray:
-    """Every multiple of the length, counted from milepost 0."""
+    """The measure of every multiple of the length, counted from milepost 0."""
     step, start = round(length_mi * PER_MILE), extent["start"].to_numpy()
-    zero = ranges.place(ranges.track_and_milepost(start)[0], np.zeros(1))
-    first = start + (zero - start) % step
+    milepost_zero = ranges.place(ranges.track_and_milepost(start)[0], np.zeros(1))
+    first = start + (milepost_zero - start) % step
     index, count = ranges.spread(np.maximum((extent["end"].to_numpy() - first) // step + 1, 0))
     return np.asarray(first[index] + count * step)
 
 
 def cut_segments(network: Network, cuts: np.ndarray) -> pd.DataFrame:
-    """Cut the network, passing over any cut that would leave a sliver."""
-    extent, shortest = network.extent, round(SHORTEST_MI * PER_MILE)
+    """Cut the network at these measures, but skip a cut that leaves under `SHORTEST_MI`."""
+    shortest = round(SHORTEST_MI * PER_MILE)
+    starts, ends = network.extent["start"].to_numpy(), network.extent["end"].to_numpy()
     cuts = np.unique(cuts)
-    within = ranges.containing(cuts, extent)
-    starts, ends = (extent[edge].to_numpy() for edge in ("start", "end"))
-    cuts = cuts[
-        (within >= 0) & (cuts - starts[within] >= shortest) & (ends[within] - cuts >= shortest)
-    ]
-    kept = [-shortest]
-    for cut in cuts.tolist():
-        if cut - kept[-1] >= shortest:
+    within = ranges.containing(cuts, network.extent)
+    to_nearer_end = np.minimum(cuts - starts[within], ends[within] - cuts)
+    kept: list[int] = []
+    for cut in cuts[(within >= 0) & (to_nearer_end >= shortest)].tolist():
+        if not kept or cut - kept[-1] >= shortest:
             kept.append(cut)
-    inner = np.array(kept[1:], np.int64)
+    inner = np.array(kept, np.int64)
     segments = pd.DataFrame({"start": np.union1d(starts, inner), "end": np.union1d(ends, inner)})
     number, milepost = ranges.track_and_milepost(segments["start"].to_numpy())
     line, track = network.tracks.to_numpy(object)[number].T
@@ -143,43 +148,40 @@ def cut_segments(network: Network, cuts: np.ndarray) -> pd.DataFrame:
 
 
 def nearest_along_track(segments: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-    """For each segment, the nearest one on its track with a value (itself first), or -1."""
+    """For each segment, the nearest on its track that has a value (perhaps itself), or -1."""
     known = np.flatnonzero(~np.isnan(values))
     if not len(known):
         return np.full(len(values), -1)
     middle = ((segments["start"] + segments["end"]) // 2).to_numpy()
     after = np.searchsorted(middle[known], middle)
-    options = known[np.clip([after - 1, after], 0, len(known) - 1)]
+    options = known[np.clip([after - 1, after], 0, len(known) - 1)]  # (behind or ahead, segment)
     track = ranges.track_and_milepost(middle)[0]
     apart = np.where(track[options] == track, np.abs(middle[options] - middle), np.inf)
     return np.where(np.isfinite(apart.min(axis=0)), np.choose(apart.argmin(axis=0), options), -1)
 
 
 def filled_along_track(segments: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+    """Replace each NaN by the nearest value on the same track, if there is one."""
     return np.append(values, np.nan)[nearest_along_track(segments, values)]
 
 
 def filled_with_median(values: np.ndarray) -> np.ndarray:
     missing = np.isnan(values)
-    return (
-        np.where(missing, np.median(values[~missing]), values) if 0 < missing.mean() < 1 else values
-    )
+    return values if missing.all() else np.where(missing, np.median(values[~missing]), values)
 
 
-def _numbered(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _number_tracks(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The distinct tracks in order, and the rows with their track's `number` and measures."""
     if rows.empty:
-        raise InputError("No row has a usable place, so there is no track to cut into segments.")
-    tracks = (
-        rows[["line", "track"]].drop_duplicates().sort_values(["line", "track"], ignore_index=True)
-    )
-    return tracks, _placed(rows.merge(tracks.reset_index(names="number"), on=["line", "track"]))
+        raise InputError("No row has a usable location, so there is no track to cut into segments.")
+    tracks = rows[_TRACK].drop_duplicates().sort_values(_TRACK, ignore_index=True)
+    return tracks, _with_measures(rows.merge(tracks.reset_index(names="number"), on=_TRACK))
 
 
-def _placed(rows: pd.DataFrame) -> pd.DataFrame:
+def _with_measures(rows: pd.DataFrame) -> pd.DataFrame:
     number = rows["number"].to_numpy()
     if "milepost" in rows:
         return rows.assign(at=ranges.place(number, rows["milepost"].to_numpy()))
-    start, end = (
-        ranges.place(number, rows.pop(f"milepost_{e}").to_numpy()) for e in ("from", "to")
-    )
+    start = ranges.place(number, rows.pop("milepost_from").to_numpy())
+    end = ranges.place(number, rows.pop("milepost_to").to_numpy())
     return rows.assign(start=start, end=end)

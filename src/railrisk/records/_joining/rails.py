@@ -1,4 +1,8 @@
-"""Which rail lay where, and when. A spell is one side of a range, from laying to replacement."""
+"""The rail history: which rail lay where, and when.
+
+A row of the history is one `side` of one range, from the day `laid` to the day `until` which it
+stayed. An unknown laying date is -∞, and rail that is still in the track stays until +∞.
+"""
 
 from __future__ import annotations
 
@@ -11,108 +15,99 @@ from railrisk.records._joining.ledger import Ledger
 from railrisk.records._joining.network import filled_along_track, filled_with_median
 from railrisk.records._joining.periods import Periods
 
-WEIGHT = "rail_weight_lb_yd"
+_WEIGHT = "rail_weight_lb_yd"
 _SIDES = {"L": "left", "R": "right"}
-_RELAY = r"r|rel.*|second.?hand|sh|used|y|yes|true|1(\.0)?"
+_SECOND_HAND = r"r|rel.*|second.?hand|sh|used|y|yes|true|1(\.0)?"
+_UNKNOWN_RAIL = {_WEIGHT: np.nan, "laid": -np.inf, "until": np.inf, "relay": False}
+_MIN_RECORDED_SHARE = 0.95  # of a segment's rail, or its mean is marked as an estimate
 
 
-def rail_spells(track: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Rows that overlap with different laying dates are one rail after another."""
+def rail_history(track: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """The track file's history. Overlapping rows with different dates are successive rails."""
     ledger.reject_unless_used(track["id"], "other rows describe the same rail")
     sides = []
     for side, prefix in _SIDES.items():
         rows = track[track["side"].isin([side, ""])] if "side" in track else track
-        spells = rows[["id", "start", "end"]].assign(side=side)
-        for name, blank in ((WEIGHT, np.nan), ("laid", np.nan), ("relay", "")):
-            own, shared = (
-                rows.get(n, pd.Series(blank, rows.index)) for n in (f"{prefix}_{name}", name)
-            )
-            spells[name] = own.mask(own.isna() | (own == blank), shared)
-        spells = spells.assign(
-            laid=spells["laid"].fillna(-np.inf),
-            relay=spells["relay"].astype(str).str.fullmatch(_RELAY, case=False),
-        )
-        spells = ranges.flatten(spells, [WEIGHT], within="laid")
-        replaced = spells["start"].shift(-1) == spells["start"]
-        spells["until"] = spells["laid"].shift(-1).where(replaced, np.inf)
-        ledger.note("track", "rail-miles relaid", ranges.miles(spells[replaced]).sum())
-        doubled = ranges.miles(rows).sum() - ranges.miles(spells).sum()
-        ledger.note("track", "overlapping rail-miles; the shorter range holds", round(doubled, 5))
-        ledger.use(spells["id"])
-        sides.append(spells.drop(columns="id"))
+        history = rows[["id", "start", "end"]].assign(side=side)
+        for name, blank in ((_WEIGHT, np.nan), ("laid", np.nan), ("relay", "")):
+            absent = pd.Series(blank, rows.index)
+            this_rail, both_rails = rows.get(f"{prefix}_{name}", absent), rows.get(name, absent)
+            history[name] = this_rail.mask(this_rail.isna() | (this_rail == blank), both_rails)
+        history["laid"] = history["laid"].fillna(-np.inf)
+        history["relay"] = history["relay"].astype(str).str.fullmatch(_SECOND_HAND, case=False)
+        history = ranges.without_overlaps(history, _WEIGHT, within="laid")
+        replaced = history["start"].shift(-1) == history["start"]
+        history["until"] = history["laid"].shift(-1).where(replaced, np.inf)
+        ledger.note("track", "rail-miles relaid", ranges.miles(history[replaced]).sum())
+        overlap = ranges.miles(rows).sum() - ranges.miles(history).sum()
+        ledger.note("track", "overlapping rail-miles; the shorter range holds", round(overlap, 5))
+        ledger.use(history["id"])
+        sides.append(history.drop(columns="id"))
     return pd.concat(sides, ignore_index=True)
 
 
-def spell_changes(spells: pd.DataFrame) -> np.ndarray:
-    """Where either rail's history changes."""
-    history = pd.util.hash_pandas_object(spells[[WEIGHT, "laid", "relay"]], index=False)
-    places = spells[["side", "start", "end"]].assign(history=history)
-    pieces = places.groupby(["side", "start", "end"], as_index=False).sum()
-    return np.concatenate(
-        [ranges.changes(pieces[pieces["side"] == side], ["history"]) for side in _SIDES]
-    )
+def change_points(history: pd.DataFrame) -> list[np.ndarray]:
+    """For each side, the measures at which its history changes."""
+    # A sum of hashes stands for all the rails that a range has had.
+    hashes = pd.util.hash_pandas_object(history[[_WEIGHT, "laid", "relay"]], index=False)
+    keys = ["side", "start", "end"]
+    layers = history[keys].assign(rails=hashes).groupby(keys, as_index=False).sum()
+    return [ranges.change_points(layers[layers["side"] == side], "rails") for side in _SIDES]
 
 
-def spells_on(
-    segments: pd.DataFrame, spells: pd.DataFrame | None, hints: pd.DataFrame, periods: Periods
+def history_by_segment(
+    segments: pd.DataFrame, history: pd.DataFrame | None, fallback: pd.DataFrame, periods: Periods
 ) -> pd.DataFrame:
-    """Spells that cover both rails of every segment. A laying date that stays unknown is -∞.
+    """The history cut to the segments, and completed to cover both rails of every one.
 
-    What the inventory lacks comes from `hints`, a weight and date for each segment from its
-    defects, or else from the nearest segment. Such spells are marked.
+    A missing weight or date is the mean of the segment's other rail, else the segment's row of
+    `fallback`, else the nearest segment's. Columns that end in `_estimated` mark these.
     """
-    sides = []
-    for side in _SIDES:
-        own = None if spells is None else spells[spells["side"] == side].reset_index(drop=True)
-        sides.append(_covering(segments, own).assign(side=side))
-    parts = pd.concat(sides, ignore_index=True)
+    parts = pd.concat([_whole_side(segments, history, side) for side in _SIDES], ignore_index=True)
     parts["laid"] = parts["laid"].replace(-np.inf, np.nan)
-    for name in (WEIGHT, "laid"):
-        # The rail that replaced an undated one says nothing of its age.
-        usable = (
-            parts[name].where(parts["laid"] <= periods.edges[0]) if name == "laid" else parts[name]
-        )
-        typical = ranges.mean_on(parts, usable.to_numpy(), len(segments))
-        typical = filled_along_track(segments, np.where(np.isnan(typical), hints[name], typical))
-        guess = pd.Series(typical[parts["on"]])
+    record_start = periods.edges[0]
+    for name in (_WEIGHT, "laid"):
+        # Rail laid during the record says nothing of the age of the undated rail near it.
+        usable = parts[name].where(parts["laid"] <= record_start) if name == "laid" else parts[name]
+        mean = ranges.mean_by_length(parts, usable.to_numpy(), len(segments))
+        mean = filled_along_track(segments, np.where(np.isnan(mean), fallback[name], mean))
+        estimate = pd.Series(mean[parts["on"]])
         if name == "laid":
-            guess = np.floor(guess.clip(upper=periods.edges[0])).where(guess < parts["until"])
+            estimate = np.floor(estimate.clip(upper=record_start)).where(estimate < parts["until"])
         parts[f"{name}_estimated"] = parts[name].isna()
-        parts[name] = parts[name].fillna(guess)
+        parts[name] = parts[name].fillna(estimate)
     return parts.fillna({"laid": -np.inf})
 
 
-def _covering(segments: pd.DataFrame, spells: pd.DataFrame | None) -> pd.DataFrame:
-    """One side's spells cut to the segments, with blank ones where there are none."""
-    blank = {WEIGHT: np.nan, "laid": -np.inf, "until": np.inf, "relay": False}
-    missing = segments[["start", "end"]]
-    if spells is None or spells.empty:
-        return ranges.intersect(missing.assign(**blank), segments)
-    return ranges.intersect(
-        pd.concat([spells, ranges.complement(spells).assign(**blank)]), segments
-    )
+def _whole_side(segments: pd.DataFrame, history: pd.DataFrame | None, side: str) -> pd.DataFrame:
+    """One side's history cut to the segments, with unknown rail wherever it has no row."""
+    rows = None if history is None else history[history["side"] == side]
+    if rows is None or rows.empty:
+        rows = segments[["start", "end"]].assign(**_UNKNOWN_RAIL)
+    else:
+        rows = pd.concat([rows, ranges.complement(rows).assign(**_UNKNOWN_RAIL)])
+    return ranges.intersect(rows, segments).assign(side=side)
 
 
 def rail_columns(
-    segments: pd.DataFrame, spells: pd.DataFrame, periods: Periods
+    segments: pd.DataFrame, history: pd.DataFrame, periods: Periods
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Mean weight and age in the middle of each period, and where each is an estimate."""
-    shape = len(segments), len(periods)
-    columns = {name: (np.empty(shape), np.empty(shape, bool)) for name in (WEIGHT, "rail_age_yr")}
-    laid, until, rail_miles = (
-        spells["laid"].to_numpy(),
-        spells["until"].to_numpy(),
-        2 * segments["length_mi"].to_numpy(),
-    )
-    for period, day in enumerate((periods.edges[1:] + periods.edges[:-1]) / 2):
-        lying = (laid <= day) & (day < until)
-        age = np.where(np.isfinite(laid), (day - laid) / DAYS_PER_YEAR, np.nan)
-        for (means, estimated), values, source in zip(
-            columns.values(), (spells[WEIGHT].to_numpy(), age), (WEIGHT, "laid"), strict=True
-        ):
-            mean = ranges.mean_on(spells, np.where(lying, values, np.nan), len(segments))
+    """Mean weight and age at mid-period, and which are estimates, all shaped (segment, period)."""
+    count = len(segments)
+    laid, until = history["laid"].to_numpy(), history["until"].to_numpy()
+    rail_miles = 2 * segments["length_mi"].to_numpy()
+    columns = {}
+    for name, source in ((_WEIGHT, _WEIGHT), ("rail_age_yr", "laid")):
+        given = history[source].to_numpy()
+        recorded_mi = ranges.miles(history) * ~history[f"{source}_estimated"].to_numpy()
+        means, estimated = np.empty((count, len(periods))), np.empty((count, len(periods)), bool)
+        for period, day in enumerate((periods.edges[1:] + periods.edges[:-1]) / 2):
+            in_track = (laid <= day) & (day < until)
+            values = (day - laid) / DAYS_PER_YEAR if source == "laid" else given
+            values = np.where(in_track & np.isfinite(values), values, np.nan)
+            mean = ranges.mean_by_length(history, values, count)
             means[:, period] = filled_with_median(filled_along_track(segments, mean)).round(2)
-            recorded = lying & ~spells[f"{source}_estimated"].to_numpy()
-            known = np.bincount(spells["on"], ranges.miles(spells) * recorded, len(segments))
-            estimated[:, period] = known < 0.95 * rail_miles
+            known_mi = np.bincount(history["on"], recorded_mi * in_track, count)
+            estimated[:, period] = known_mi < _MIN_RECORDED_SHARE * rail_miles
+        columns[name] = means, estimated
     return columns

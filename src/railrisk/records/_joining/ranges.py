@@ -1,4 +1,12 @@
-"""Ranges on one axis of whole numbers, on which all tracks lie end to end."""
+"""Linear referencing: the overlay of points and ranges by their measure along the network.
+
+All tracks lie end to end on one axis of whole numbers. Milepost p of track number k has measure
+
+    m = 100,000 (20,000 k + 5,000) + round(100,000 p)
+
+so each track has room for mileposts from -5,000 to 15,000, to 0.00001 mile. Whole numbers compare
+exactly, and one binary search serves every track at once. A range has a `start` and an `end`.
+"""
 
 from __future__ import annotations
 
@@ -8,25 +16,28 @@ import pandas as pd
 from railrisk.common.errors import InputError
 
 PER_MILE = 100_000
-_PER_TRACK, _ZERO = 20_000 * PER_MILE, 5_000 * PER_MILE
-MAX_PAIRS = 50_000_000
+_PER_TRACK = 20_000 * PER_MILE
+_MILEPOST_ZERO = 5_000 * PER_MILE
+_AXIS_END = 2**62
+_MAX_PARTS = 50_000_000
 
 
 def place(track: np.ndarray, milepost: np.ndarray) -> np.ndarray:
-    return (
-        track.astype(np.int64) * _PER_TRACK + _ZERO + np.rint(milepost * PER_MILE).astype(np.int64)
-    )
+    """The measure of each milepost on its numbered track."""
+    along_track = np.rint(milepost * PER_MILE).astype(np.int64)
+    return track.astype(np.int64) * _PER_TRACK + _MILEPOST_ZERO + along_track
 
 
-def track_and_milepost(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return places // _PER_TRACK, (places % _PER_TRACK - _ZERO) / PER_MILE
+def track_and_milepost(measures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of `place`."""
+    return measures // _PER_TRACK, (measures % _PER_TRACK - _MILEPOST_ZERO) / PER_MILE
 
 
 def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each index as often as its count, and 0, 1, 2... within it."""
-    if counts.sum() > MAX_PAIRS:
+    """Repeat each index by its count, and number the copies: [2, 1] gives [0, 0, 1], [0, 1, 0]."""
+    if counts.sum() > _MAX_PARTS:
         raise InputError(
-            f"The overlay would cut the records into over {MAX_PAIRS:,} parts, the limit. "
+            f"The overlay would cut the records into over {_MAX_PARTS:,} parts, the limit. "
             "Use longer segments, or join one division at a time."
         )
     index = np.repeat(np.arange(len(counts)), counts)
@@ -34,8 +45,8 @@ def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def whole_miles(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For ranges in mileposts: each one's index, once for every whole mile that it touches."""
-    first, last = (np.floor(edge).astype(int) for edge in (start, end))
+    """Every whole mile that a range of mileposts touches, as (the range's index, the mile)."""
+    first, last = np.floor(start).astype(int), np.floor(end).astype(int)
     index, step = spread(last - first + 1)
     return index, first[index] + step
 
@@ -43,12 +54,13 @@ def whole_miles(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndar
 def intersect(rows: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
     """The parts of `rows` that lie on `base`, whose ranges are sorted and do not overlap.
 
-    Each part has its row's columns, its own `start` and `end`, and `on`: its place in `base`.
+    Each part has its row's columns, a new `start` and `end`, and `on`: its position in `base`.
     """
     starts, ends = base["start"].to_numpy(), base["end"].to_numpy()
     first = np.searchsorted(ends, rows["start"], side="right")
     index, step = spread(np.maximum(np.searchsorted(starts, rows["end"]) - first, 0))
-    on, parts = first[index] + step, rows.iloc[index].reset_index(drop=True)
+    on = first[index] + step
+    parts = rows.iloc[index].reset_index(drop=True)
     return parts.assign(
         start=np.maximum(parts["start"], starts[on]), end=np.minimum(parts["end"], ends[on]), on=on
     )
@@ -63,47 +75,43 @@ def containing(points: np.ndarray, base: pd.DataFrame) -> np.ndarray:
 
 
 def union(rows: pd.DataFrame, widest_gap: int = 0) -> pd.DataFrame:
+    """Merge ranges that overlap, or that are at most `widest_gap` apart in measure."""
     order = np.argsort(rows["start"].to_numpy())
-    start, end = (
-        rows["start"].to_numpy()[order],
-        np.maximum.accumulate(rows["end"].to_numpy()[order]),
-    )
-    apart = np.flatnonzero(start[1:] > end[:-1] + widest_gap)
-    return pd.DataFrame(
-        {"start": np.append(start[:1], start[apart + 1]), "end": np.append(end[apart], end[-1:])}
-    )
+    start = rows["start"].to_numpy()[order]
+    end = np.maximum.accumulate(rows["end"].to_numpy()[order])
+    gaps = np.flatnonzero(start[1:] > end[:-1] + widest_gap)
+    return _ranges(np.append(start[:1], start[gaps + 1]), np.append(end[gaps], end[-1:]))
 
 
 def complement(rows: pd.DataFrame) -> pd.DataFrame:
+    """All of the axis that the rows do not cover."""
     covered = union(rows)
-    return pd.DataFrame(
-        {"start": np.append(0, covered["end"]), "end": np.append(covered["start"], 2**62)}
-    )
+    return _ranges(np.append(0, covered["end"]), np.append(covered["start"], _AXIS_END))
 
 
-def flatten(rows: pd.DataFrame, ties: list[str], *, within: str | None = None) -> pd.DataFrame:
-    """Cut overlapping rows apart, and keep one at each place: the shortest, then by `ties`.
+def without_overlaps(rows: pd.DataFrame, value: str, *, within: str | None = None) -> pd.DataFrame:
+    """A layer from rows that may overlap. The shortest row wins, then the largest `value`.
 
-    The result is sorted. With `within`, one is kept for each value of that column.
+    With `within`, rows compete only with those that have the same value in that column.
     """
     rows = rows.sort_values("start", kind="stable")
     if (rows["start"].to_numpy()[1:] >= rows["end"].to_numpy()[:-1]).all():
         return rows.reset_index(drop=True)
     cuts = np.union1d(rows["start"], rows["end"])
-    atoms = pd.DataFrame({"start": cuts[:-1], "end": cuts[1:]})
-    parts = intersect(rows.assign(length=rows["end"] - rows["start"]), atoms)
-    place = ["on", within] if within else ["on"]
-    ascending = [True] * (len(place) + 1) + [False] * len(ties) + [True]
-    parts = parts.sort_values([*place, "length", *ties, "id"], ascending=ascending)
-    return parts.drop_duplicates(place).drop(columns=["on", "length"]).reset_index(drop=True)
+    parts = intersect(rows.assign(length=rows["end"] - rows["start"]), _ranges(cuts[:-1], cuts[1:]))
+    group = ["on", within] if within else ["on"]
+    keys = [*group, "length", value, "id"]
+    parts = parts.sort_values(keys, ascending=[key != value for key in keys])
+    return parts.drop_duplicates(group).drop(columns=["on", "length"]).reset_index(drop=True)
 
 
-def changes(pieces: pd.DataFrame, columns: list[str]) -> np.ndarray:
-    """Where a flattened layer starts, stops or changes value."""
-    if pieces.empty:
+def change_points(layer: pd.DataFrame, column: str) -> np.ndarray:
+    """The measures at which a layer starts, stops or changes value."""
+    if layer.empty:
         return np.empty(0, np.int64)
-    start, end = pieces["start"].to_numpy(), pieces["end"].to_numpy()
-    value = pd.util.hash_pandas_object(pieces[columns], index=False).to_numpy()
+    start, end = layer["start"].to_numpy(), layer["end"].to_numpy()
+    # Hashes make one NaN equal to another.
+    value = pd.util.hash_pandas_object(layer[[column]], index=False).to_numpy()
     differs = (start[1:] != end[:-1]) | (value[1:] != value[:-1])
     return np.concatenate([start[:1], start[1:][differs], end[:-1][differs], end[-1:]])
 
@@ -112,11 +120,14 @@ def miles(rows: pd.DataFrame) -> np.ndarray:
     return np.asarray((rows["end"].to_numpy() - rows["start"].to_numpy()) / PER_MILE)
 
 
-def mean_on(parts: pd.DataFrame, values: np.ndarray, count: int) -> np.ndarray:
-    """The mean by length on each of `count` ranges, over the parts with a value; else NaN."""
+def mean_by_length(parts: pd.DataFrame, values: np.ndarray, count: int) -> np.ndarray:
+    """The length-weighted mean on each of `count` segments, or NaN where no part has a value."""
     known = ~np.isnan(values)
-    on, length = parts["on"].to_numpy()[known], miles(parts)[known]
+    on, length_mi = parts["on"].to_numpy()[known], miles(parts)[known]
+    total = np.bincount(on, length_mi * values[known], count)
     with np.errstate(invalid="ignore"):
-        return np.asarray(
-            np.bincount(on, length * values[known], count) / np.bincount(on, length, count)
-        )
+        return np.asarray(total / np.bincount(on, length_mi, count))
+
+
+def _ranges(start: np.ndarray, end: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"start": start, "end": end})
