@@ -18,6 +18,7 @@ from railrisk.tables import Checked, read_toml
 CASE_FORMAT_VERSION = 1
 # 49 CFR 213.237(c): the longest gap between tests on Class 4 and 5 track, whichever is shorter.
 FEDERAL_DAYS, FEDERAL_MGT = 370.0, 30.0
+_TWO_TRUCKS_MM = (1060.0, 2840.0, 13_360.0, 15_140.0)  # the axles of a four-axle car
 
 
 def _refuse_booleans(value: object) -> object:
@@ -98,9 +99,7 @@ class Car(Checked):
     load_factor: Number = Field(default=1.0, gt=0, le=10)
     wheel_kn: Number | None = Field(default=None, gt=0, le=2000)
     length_mm: Number = Field(default=16_200.0, ge=1000, le=100_000)
-    axles_mm: tuple[Number, ...] = Field(
-        default=(1060.0, 2840.0, 13_360.0, 15_140.0), min_length=1, max_length=16
-    )
+    axles_mm: tuple[Number, ...] = Field(default=_TWO_TRUCKS_MM, min_length=1, max_length=16)
 
     @model_validator(mode="after")
     def _check_axles_and_load(self) -> Self:
@@ -110,6 +109,9 @@ class Car(Checked):
         if self.wheel_kn is not None and self.load_factor != 1:
             raise ValueError("give a car wheel_kn or load_factor, not both")
         return self
+
+
+_LOADED_AND_EMPTY = (Car(share=0.5), Car(share=0.5, load_factor=0.25))
 
 
 class Fatigue(Checked):
@@ -178,9 +180,7 @@ class Case(Checked):
     load: Load = Load()
     service: Service = Service()
     effects: Effects = Effects()
-    cars: tuple[Car, ...] = Field(
-        default=(Car(share=0.5), Car(share=0.5, load_factor=0.25)), min_length=1, max_length=12
-    )
+    cars: tuple[Car, ...] = Field(default=_LOADED_AND_EMPTY, min_length=1, max_length=12)
     fatigue: Fatigue = Fatigue()
     grow: GrowSettings = GrowSettings()
     table: TableSettings = TableSettings()
