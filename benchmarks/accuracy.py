@@ -42,15 +42,13 @@ def length() -> None:
 
     def solve(half_length: float) -> np.ndarray:
         density = replace(DENSITIES["fine"], half_length_mm=half_length)
-        return solve_unit_loads(Problem(RAIL, Ellipse(20, 15, 0, 150, 12.5), density, 0.3))["ends"][
-            0
-        ]
+        problem = Problem(RAIL, Ellipse(20, 15, 0, 150, 12.5), density, 0.3)
+        return solve_unit_loads(problem)["ends"][0]
 
     longest = solve(800)
     for half_length in (50, 100, 200, 400):
-        change = np.abs(solve(half_length) - longest).max(axis=(1, 2)) / np.abs(longest).max(
-            axis=(1, 2)
-        )
+        change = np.abs(solve(half_length) - longest).max(axis=(1, 2))
+        change /= np.abs(longest).max(axis=(1, 2))
         print(f"| {2 * half_length} mm |", " | ".join(f"{100 * c:.2f}" for c in change), "|")
 
 
@@ -91,9 +89,8 @@ def interpolation() -> None:
         direct = direct[0, :2, :, ::ANGLE_STEP]
         error = np.abs(np.einsum("na,nlma->lma", weights, family.ends[:, :2]) - direct)
         worst = 100 * (error.max(axis=(1, 2)) / np.abs(direct).max(axis=(1, 2))).max()
-        print(
-            f"| {2 * crack.half_width_mm:.0f} × {2 * crack.half_height_mm:.0f} mm | {worst:.1f} |"
-        )
+        width, height = 2 * crack.half_width_mm, 2 * crack.half_height_mm
+        print(f"| {width:.0f} × {height:.0f} mm | {worst:.1f} |")
 
 
 if __name__ == "__main__":

@@ -16,42 +16,45 @@ import skfem
 from skfem.models.elasticity import linear_elasticity
 
 from railrisk.fem._cholesky import Cholesky
-from railrisk.fem._elements import element_stiffness, lame_constants
+from railrisk.fem._elements import element_stiffness
 from railrisk.fem._end_loads import end_loads
+from railrisk.fem._material import lame_constants
 from railrisk.meshes import cracked_rail
 
 LAM, MU = lame_constants(0.3)
 
 
-def ours(points, cells, held, force):
+def ours(points, cells, fixed, force):
     start = time.perf_counter()
     matrices = element_stiffness(points, cells, 0.3)
-    element, node = np.nonzero(held[cells])
+    element, node = np.nonzero(fixed[cells])
     for axis in range(3):
         matrices[element, 3 * node + axis, 3 * node + axis] *= 1e9
-    moved = Cholesky(points, cells, matrices).solve(force[:, :, None])
-    return time.perf_counter() - start, np.vdot(moved, force)
+    displacement = Cholesky(points, cells, matrices).solve(force[:, :, None])
+    return time.perf_counter() - start, np.vdot(displacement, force)
 
 
-def stock(points, cells, held, force):
+def stock(points, cells, fixed, force):
     mesh = skfem.MeshTet2(points.T.copy(), cells.T.copy())
     node = np.empty(len(points), int)
     node[mesh.dofs.element_dofs] = cells.T
     start = time.perf_counter()
     basis = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementTetP2()))
     matrix, load = linear_elasticity(LAM, MU).assemble(basis), force[node].ravel()
-    moved = skfem.solve(*skfem.condense(matrix, load, D=np.flatnonzero(held[node].repeat(3))))
-    return time.perf_counter() - start, moved @ load
+    displacement = skfem.solve(
+        *skfem.condense(matrix, load, D=np.flatnonzero(fixed[node].repeat(3)))
+    )
+    return time.perf_counter() - start, displacement @ load
 
 
-def ngsolve(points, cells, held, force, method):
+def ngsolve(points, cells, fixed, force, method):
     """`method` is NGSolve's direct solver, or a preconditioner for its CG."""
     vertices = cells[:, :4].max() + 1
     linear = netgen.meshing.Mesh(dim=3)
     linear.AddPoints(points[:vertices])
     linear.AddElements(dim=3, index=linear.AddRegion("rail", dim=3), data=cells[:, :4].astype("i4"))
     faces = cells[:, [(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)]].reshape(-1, 3)
-    end = faces[held[faces].all(axis=1)].astype("i4")
+    end = faces[fixed[faces].all(axis=1)].astype("i4")
     linear.AddElements(dim=2, index=linear.AddRegion("held", dim=2), data=end)
     mesh = ng.Mesh(linear)
     # NGSolve's quadratic basis is hierarchical: an edge's function is -λ₁λ₂/2.
@@ -73,24 +76,24 @@ def ngsolve(points, cells, held, force, method):
         u, v = (ng.Sym(ng.Grad(function)) for function in space.TnT())
         energy = 2 * MU * ng.InnerProduct(u, v) + LAM * ng.Trace(u) * ng.Trace(v)
         form = ng.BilinearForm(energy * ng.dx, symmetric=True)
-        helper = None if method == "sparsecholesky" else ng.Preconditioner(form, method)
+        preconditioner = None if method == "sparsecholesky" else ng.Preconditioner(form, method)
         form.Assemble()
-        right, moved = ng.GridFunction(space).vec, ng.GridFunction(space).vec
+        right, displacement = ng.GridFunction(space).vec, ng.GridFunction(space).vec
         right.FV().NumPy()[:] = load.T.ravel()
-        if helper is None:
+        if preconditioner is None:
             inverse = form.mat.Inverse(space.FreeDofs(), inverse=method)
         else:
-            inverse = ng.solvers.CGSolver(form.mat, helper.mat, tol=1e-8, maxiter=3000)
-        moved.data = inverse * right
-        return time.perf_counter() - start, ng.InnerProduct(moved, right)
+            inverse = ng.solvers.CGSolver(form.mat, preconditioner.mat, tol=1e-8, maxiter=3000)
+        displacement.data = inverse * right
+        return time.perf_counter() - start, ng.InnerProduct(displacement, right)
 
 
 if __name__ == "__main__":
     rail = cracked_rail({"crack": {"width_mm": 25}})
     points, cells = rail.points, rail.cells_dict["tetra10"]
-    held = points[:, 2] < points[:, 2].min() + 1e-6
-    force = end_loads(points, cells)[:, :, 0] * ~held[:, None]
-    problem = (points, cells, held, force)
+    fixed = points[:, 2] < points[:, 2].min() + 1e-6
+    force = end_loads(points, cells)[:, :, 0] * ~fixed[:, None]
+    problem = (points, cells, fixed, force)
     print(f"{points.size:,} unknowns; best of three runs, taken in turn")
     runners = {"railrisk": lambda: ours(*problem)}
     for method in ("sparsecholesky", "bddc", "multigrid"):

@@ -12,10 +12,10 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import railrisk
+from railrisk.cases import Case, read_case
 from railrisk.meshes._case import shapes_of
 from railrisk.meshes._ellipse import misfit
 from railrisk.meshes._outline import PROFILES
-from railrisk.records import Case, read_case
 from tests.oracles import MODES
 
 
@@ -48,13 +48,11 @@ def ligament(case: Case) -> float:
 
 
 def pushed_out(case: Case, rng: np.random.Generator) -> Case:
-    turn, wanted = rng.uniform(-0.3, np.pi + 0.3), rng.uniform(0.5, 1.5)
-    while ligament(case) > wanted:
-        step = max(ligament(case) - wanted, 0.02)
-        depth, offset = (
-            case.crack.depth_mm - step * np.sin(turn),
-            case.crack.offset_mm + step * np.cos(turn),
-        )
+    direction, target_mm = rng.uniform(-0.3, np.pi + 0.3), rng.uniform(0.5, 1.5)
+    while ligament(case) > target_mm:
+        step = max(ligament(case) - target_mm, 0.02)
+        depth = case.crack.depth_mm - step * np.sin(direction)
+        offset = case.crack.offset_mm + step * np.cos(direction)
         if not fits(moved := case.changed(crack={"depth_mm": depth, "offset_mm": offset})):
             break
         case = moved
@@ -74,14 +72,13 @@ def attempt(case: Case) -> tuple[float, float, float]:
 
 
 if __name__ == "__main__":
-    seed, count = (int(value) for value in [*sys.argv[1:], *("0", "200")[len(sys.argv) - 1 :]])
+    seed = int(sys.argv[1]) if len(sys.argv) > 1 else 0
+    count = int(sys.argv[2]) if len(sys.argv) > 2 else 200
     cases = [random_case(np.random.default_rng([seed, number])) for number in range(count)]
     with tempfile.TemporaryDirectory() as os.environ["RAILRISK_CACHE"]:
-        seconds, spread, steel = np.array(Parallel(2)(map(delayed(attempt), cases))).T
-    print(
-        f"{count} cracks, {np.isnan(spread).sum()} failures, {(steel < 1.5).sum()} under 1.5 mm of "
-        "steel"
-    )
+        seconds, spread, ligaments = np.array(Parallel(2)(map(delayed(attempt), cases))).T
+    failures, thin = np.isnan(spread).sum(), (ligaments < 1.5).sum()
+    print(f"{count} cracks, {failures} failures, {thin} under 1.5 mm of steel")
     print(f"spread: median {np.nanmedian(spread):.2f}%, largest {np.nanmax(spread):.2f}%")
     print(f"on one core: median {np.nanmedian(seconds):.1f} s, longest {np.nanmax(seconds):.1f} s")
     sys.exit(int(np.isnan(spread).any()))

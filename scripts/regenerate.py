@@ -1,4 +1,4 @@
-"""Solve again the results that ship with the package. Run: make data"""
+"""Recompute the finite-element results that ship with the package. Run: make data"""
 
 import sys
 from pathlib import Path
@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import railrisk
+from railrisk.cases import Case
 from railrisk.fatigue._curves import grown_curve
 from railrisk.fatigue._family import shipped_origin, solve_family
-from railrisk.fatigue._worn import USUAL_RAIL, worn_lives
+from railrisk.fatigue._worn import DEFAULT_RAIL, worn_lives
 from railrisk.meshes._outline import PROFILES
-from railrisk.records import Case
 
 FOLDER = Path(__file__).parents[1] / "src" / "railrisk" / "fatigue"
 
@@ -25,4 +25,6 @@ if __name__ == "__main__":
         FOLDER / "families" / "curves.npz",
         **{f"{name} {key}": values for name, curve in curves.items() for key, values in curve},
     )
-    worn_lives(USUAL_RAIL, None).to_csv(FOLDER / "worn_lives.csv", index=False, float_format="%.5g")
+    worn_lives(DEFAULT_RAIL, None).to_csv(
+        FOLDER / "worn_lives.csv", index=False, float_format="%.5g"
+    )

@@ -3,9 +3,9 @@ import pytest
 
 import railrisk
 from railrisk import InputError, RailriskWarning
-from railrisk.fatigue._curves import usual_life_mgt
+from railrisk.fatigue._curves import curve_life_mgt
 from railrisk.fatigue._family import ANGLE_STEP, family_of, shipped_origin
-from railrisk.fatigue._worn import USUAL_RAIL, worn_lives
+from railrisk.fatigue._worn import DEFAULT_RAIL, worn_lives
 from railrisk.fem import _unit_solve
 from railrisk.meshes._outline import PROFILES
 from tests import oracles
@@ -14,25 +14,25 @@ OFF = dict.fromkeys(["contact", "curving", "traffic", "dynamic", "thermal", "res
 
 
 @pytest.fixture(scope="module")
-def usual():
+def default():
     return railrisk.grow()
 
 
-def test_it_grows_from_five_percent_to_the_surface_and_rounds_out(usual):
-    growth = usual.growth
+def test_it_grows_from_five_percent_to_the_surface_and_rounds_out(default):
+    growth = default.growth
     assert growth.head_area_pct[0] == pytest.approx(5)
     assert growth.head_area_pct.to_numpy() == pytest.approx(
         np.pi / 4 * growth.width_mm * growth.height_mm / 30.84, rel=1e-3
     )
     assert (growth[["mgt", "width_mm", "height_mm"]].diff()[1:] > 0).all(axis=None)
     last = growth.iloc[-1]
-    assert usual.end == "surface"
+    assert default.end == "surface"
     assert last.depth_mm - last.height_mm / 2 * np.cos(np.radians(12.5)) == pytest.approx(
         3, abs=0.3
     )
     assert last.height_mm / last.width_mm > 0.9
     later = railrisk.grow({"grow": {"start_pct": 10}})
-    assert usual.detectable_to_critical_mgt == pytest.approx(later.life_mgt, rel=0.06)
+    assert default.detectable_to_critical_mgt == pytest.approx(later.life_mgt, rel=0.06)
 
 
 def test_width_and_height_grow_by_paris_law_on_a_direct_solve_of_their_own_tips(mesher):
@@ -59,23 +59,23 @@ def test_width_and_height_grow_by_paris_law_on_a_direct_solve_of_their_own_tips(
     ],
     ids=str,
 )
-def test_harsher_service_shortens_life_with_no_new_solve(usual, harsher, monkeypatch):
+def test_harsher_service_shortens_life_with_no_new_solve(default, harsher, monkeypatch):
     monkeypatch.setattr(_unit_solve, "_solve", lambda _: pytest.fail("solved again"))
-    assert railrisk.grow(harsher, jobs=1).life_mgt < 0.995 * usual.life_mgt
+    assert railrisk.grow(harsher, jobs=1).life_mgt < 0.995 * default.life_mgt
 
 
-def test_a_crack_that_is_not_held_inside_nears_the_surface_sooner(usual):
+def test_a_crack_that_is_not_held_inside_nears_the_surface_sooner(default):
     free = railrisk.grow({"grow": {"held_inside": False}})
-    assert (free.end, free.life_mgt) == ("surface", pytest.approx(usual.free_tip_mgt))
+    assert (free.end, free.life_mgt) == ("surface", pytest.approx(default.free_tip_mgt))
     # The top has 6.4 mm to go, and takes from half to all of the growth in height.
     assert 6.4 < free.growth.height_mm.iloc[-1] - free.growth.height_mm[0] < 12.8
     with pytest.warns(RailriskWarning, match="before it reaches a detectable"):
         railrisk.grow({"grow": {"held_inside": False, "detectable_pct": 30}})
 
 
-def test_giving_one_laws_constants_selects_it_even_at_their_defaults(usual):
+def test_giving_one_laws_constants_selects_it_even_at_their_defaults(default):
     typed = railrisk.grow({"fatigue": {"paris_m": 3.33}}).life_mgt
-    assert typed == railrisk.grow({"fatigue": {"law": "paris"}}).life_mgt != usual.life_mgt
+    assert typed == railrisk.grow({"fatigue": {"law": "paris"}}).life_mgt != default.life_mgt
 
 
 def test_a_worn_head_raises_k_and_shortens_the_shipped_lives(mesher):
@@ -84,23 +84,23 @@ def test_a_worn_head_raises_k_and_shortens_the_shipped_lives(mesher):
     )
     assert worn > 1.05 * new
     lives = worn_lives(None, 1).query("gauge_wear_mm == 0").life_mgt.tolist()
-    assert lives[0] == pytest.approx(usual_life_mgt(USUAL_RAIL, 1), rel=1e-3)
+    assert lives[0] == pytest.approx(curve_life_mgt(DEFAULT_RAIL, 1), rel=1e-3)
     assert lives == sorted(lives, reverse=True)
 
 
-def test_cold_rail_breaks_by_toughness_at_a_smaller_size(usual):
+def test_cold_rail_breaks_by_toughness_at_a_smaller_size(default):
     cold = railrisk.grow({"service": {"temperature_c": -25}})
     assert cold.end == "toughness"
     assert cold.growth.k_max_mpa_sqrt_m.iloc[-1] == pytest.approx(38.5)
-    critical = usual.critical.set_index("temperature_c").head_area_pct
+    critical = default.critical.set_index("temperature_c").head_area_pct
     assert critical.is_monotonic_increasing
     assert critical[-25] == pytest.approx(cold.growth.head_area_pct.iloc[-1], rel=0.08)
-    assert critical[10] == pytest.approx(usual.growth.head_area_pct.iloc[-1])
+    assert critical[10] == pytest.approx(default.growth.head_area_pct.iloc[-1])
 
 
-def test_sensitivities_are_the_lives_of_the_changed_cases(usual):
-    lives = usual.sensitivity.set_index("input").life_mgt
-    assert lives["growth constant C"] == pytest.approx(usual.life_mgt / 1.25)
+def test_sensitivities_are_the_lives_of_the_changed_cases(default):
+    lives = default.sensitivity.set_index("input").life_mgt
+    assert lives["growth constant C"] == pytest.approx(default.life_mgt / 1.25)
     colder = railrisk.grow({"service": {"temperature_c": 0}})
     assert lives["rail temperature"] == pytest.approx(colder.life_mgt, rel=0.02)
 
@@ -114,10 +114,10 @@ def test_an_arrest_and_a_crack_critical_from_the_start_are_named():
     assert (broken.end, broken.life_mgt, len(broken.growth)) == ("toughness", 0, 1)
 
 
-def test_scatter_gives_a_log_normal_interval(usual):
+def test_scatter_gives_a_log_normal_interval(default):
     life = railrisk.grow({"fatigue": {"scatter": 0.5}})
     assert np.log([life.life_lower_mgt, life.life_upper_mgt]) == pytest.approx(
-        np.log(usual.life_mgt) + np.array([-0.8224, 0.8224]), abs=1e-3
+        np.log(default.life_mgt) + np.array([-0.8224, 0.8224]), abs=1e-3
     )
 
 

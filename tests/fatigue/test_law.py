@@ -9,10 +9,10 @@ from scipy.integrate import solve_ivp
 
 import railrisk
 from railrisk import InputError, RailriskWarning
-from railrisk.fatigue._law import Law
+from railrisk.fatigue._law import GrowthLaw
 from railrisk.fatigue._rainflow import rainflow
 
-PARIS = Law(
+PARIS = GrowthLaw(
     "paris", 1e-9, 3, 0, 0, closure=False, face_friction=0, shear_weight=1, poisson_ratio=0.3
 )
 
@@ -118,7 +118,7 @@ def test_readings_that_cannot_be_used_are_named():
         railrisk.fit_law(
             rows.assign(crack_mm=rows.crack_mm.mask(rows.index == 3, 5)), stress_range_mpa=50
         )
-    with pytest.raises(InputError, match="fix no exponent"):
+    with pytest.raises(InputError, match="do not determine the exponent"):
         railrisk.fit_law(rows[:2], stress_range_mpa=50)
     with pytest.warns(RailriskWarning, match="specimens 1 have one length"):
         railrisk.fit_law(rows[:8], stress_range_mpa=50)

@@ -26,8 +26,8 @@ UNDER, PATCH = len(OFFSETS_MM) // 2, 2
 
 def winkler_moment(distance, modulus, inertia):
     beta = (modulus / (4 * 200e3 * inertia)) ** 0.25
-    reach = beta * np.abs(distance)
-    return np.exp(-reach) * (np.cos(reach) - np.sin(reach)) / (4 * beta)
+    beta_z = beta * np.abs(distance)
+    return np.exp(-beta_z) * (np.cos(beta_z) - np.sin(beta_z)) / (4 * beta)
 
 
 def test_hertz_patch_for_equal_radii_and_in_general():

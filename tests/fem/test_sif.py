@@ -48,8 +48,8 @@ def test_a_crack_in_a_plate_feels_the_surfaces_as_newman_and_raju_found():
 def test_the_wheel_loads_a_small_crack_as_a_beam_on_a_foundation_would():
     k = railrisk.sif({"crack": SMALL}).query("angle_deg == 0")
     beta = (20.7 / (4 * 200e3 * INERTIA_MM4)) ** 0.25
-    reach = beta * k.wheel_mm.abs()
-    moment = 170e3 / (4 * beta) * np.exp(-reach) * (np.cos(reach) - np.sin(reach))
+    beta_z = beta * k.wheel_mm.abs()
+    moment = 170e3 / (4 * beta) * np.exp(-beta_z) * (np.cos(beta_z) - np.sin(beta_z))
     stress = -moment * (HEIGHT_MM - 20 - CENTROID_MM) / INERTIA_MM4
     per_mpa = oracles.tilted_ellipse_in_tension(3, 2, 30, 0)[0]
     k1 = k.k1_mpa_sqrt_m.to_numpy()

@@ -61,8 +61,8 @@ def test_an_answer_that_misses_the_equations_is_an_error(cube):
 def test_the_uncracked_rail_follows_beam_theory(mesher):
     mesh = mesh_rail(standard_outline("60E1"), None, DENSITIES["fine"])
     points, cells = mesh.points, mesh.cells_dict["tetra10"]
-    moved = pinned_factors(points, cells, 0.3).solve(end_loads(points, cells))
-    stress = nodal_stress(points, cells, moved, 0.3)
+    displacement = pinned_factors(points, cells, 0.3).solve(end_loads(points, cells))
+    stress = nodal_stress(points, cells, displacement, 0.3)
     _, y, z = points.T
     middle = np.abs(z) < 100
     bending = -(y - CENTROID_MM) / INERTIA_MM4
@@ -78,10 +78,12 @@ def test_the_uncracked_rail_follows_beam_theory(mesher):
     shapes = np.column_stack(
         [np.ones_like(y), z, z**2 / 2, y, y**2, points[:, 0], points[:, 0] ** 2]
     )
-    assert np.linalg.lstsq(shapes[web], moved[web, 1, 1])[0][2] * INERTIA_MM4 == pytest.approx(
+    assert np.linalg.lstsq(shapes[web], displacement[web, 1, 1])[0][
+        2
+    ] * INERTIA_MM4 == pytest.approx(1, rel=0.003)
+    assert np.linalg.lstsq(shapes[web], displacement[web, 2, 0])[0][1] == pytest.approx(
         1, rel=0.003
     )
-    assert np.linalg.lstsq(shapes[web], moved[web, 2, 0])[0][1] == pytest.approx(1, rel=0.003)
 
     # Jourawski's shear stress at the neutral axis, where the web is 16.5 mm thick.
     x, height = standard_outline("60E1").polygon.T

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from railrisk import InputError
+from railrisk.cases import read_case
 from railrisk.meshes._case import shapes_of
 from railrisk.meshes._outline import PROFILES, standard_outline
-from railrisk.records import read_case
 
 INCH = 25.4
 RAIL = standard_outline("60E1")

@@ -1,19 +1,22 @@
-"""Polynomial interpolation as weights on the nodes' values."""
+"""Lagrange interpolation, as weights on the values at the nodes x_j.
+
+w_j(x) = Π_{k≠j} (x - x_k) / (x_j - x_k)
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 
 def lagrange_weights(nodes: np.ndarray, x: ArrayLike) -> np.ndarray:
-    """One polynomial through the nodes, which lie along the last axis."""
+    """Weights (..., node) of the one polynomial through all the nodes."""
     others = ~np.eye(nodes.shape[-1], dtype=bool)
     gaps = np.where(others, nodes[..., None] - nodes[..., None, :], 1)
-    reach = (np.asarray(x)[..., None] - nodes)[..., None, :]
-    return np.asarray(np.where(others, reach / gaps, 1).prod(axis=-1))
+    distances = (np.asarray(x)[..., None] - nodes)[..., None, :]
+    return np.asarray(np.where(others, distances / gaps, 1).prod(axis=-1))
 
 
 def cubic_weights(nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """A cubic through the four nodes nearest each x, and 0 beyond the nodes."""
+    """Weights (..., node) of a cubic through the four nodes round each x; 0 beyond the nodes."""
     order = min(4, len(nodes))
     first = np.clip(np.searchsorted(nodes, x) - 2, 0, len(nodes) - order)
     near = first[..., None] + np.arange(order)

@@ -1,6 +1,7 @@
-"""The growth of one crack: growth laws, and its size against million gross tons.
+"""The growth of one crack: growth laws, and its size against million gross tons (MGT).
 
-Start with `_table`, for the published growth table, and `_grow`, for a crack in service.
+Start with `_law`, for the growth laws. `_table` makes the growth table, and `_grow` follows a crack
+in service along the path that `_path` integrates. `_curves` condenses that for the statistics.
 """
 
 from railrisk.fatigue._calibration import FittedLaw, fit_law

@@ -1,13 +1,18 @@
-"""The cracks that one origin can grow into, solved once and interpolated between.
+"""A surrogate for K: the cracks that one origin can grow into, solved once and interpolated.
 
-A crack is placed by its aspect (height over width) and its size (the radius of a circle of
-equal area). As it grows, its centre drifts from the origin towards that of the largest crack
-of its aspect that the head can hold under the cover. None of this depends on the loads.
+A crack with half-width a and half-height b is indexed by its aspect b/a and its size √(ab). As it
+grows, its centre moves in a straight line from the origin to that of the largest crack of its
+aspect that the head can hold under the cover. Four sizes are solved at each of three or more
+aspects. At the parametric angle t on any other crack,
+
+    K(t) = F(t) Σ_n w_n K_n(t) / F_n(t)
+
+where n counts the solved cracks, and w are Lagrange weights in log aspect and in size. F is Irwin's
+solution for an ellipse in an infinite body, so only the departure from it is interpolated. None of
+this depends on the loads.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from importlib import resources
 
@@ -32,9 +37,9 @@ from railrisk.meshes import (
 )
 
 ANGLE_STEP = 3  # every third of the solver's angles: 15° apart
-_ASPECTS = (2 / 3, 1.35)  # the span that is always solved
-_ASPECT_RATIO = 1.45  # most between neighbours
-_PROGRESS = np.array([0, 0.35, 0.75, 1])  # from the smallest size to the largest
+_ASPECT_RANGE = (2 / 3, 1.35)  # always solved
+_MAX_ASPECT_STEP = 1.45  # the largest ratio between neighbouring solved aspects
+_SIZE_NODES = np.array([0, 0.35, 0.75, 1])  # fractions of the way from smallest to largest
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Origin:
 
     outline: Outline
     crack: Ellipse
-    cover_mm: float
+    cover_mm: float  # the steel that must stay between the crack and the surface
     density: Density
     poisson_ratio: float
 
@@ -52,15 +57,15 @@ def origin_of(case: Case, accuracy: str) -> Origin:
     """The case's crack, enlarged if it is under the starting size."""
     outline, crack = shapes_of(case)
     share = min(case.grow.start_pct, GrowSettings().start_pct) / 100
-    least = np.sqrt(share * new_outline(case).head_area_mm2 / np.pi)
-    aspect, size = _shape(crack)
-    crack = _ellipse(aspect, max(size, least), crack.centre[:2], crack.tilt_deg)
+    min_size = np.sqrt(share * new_outline(case).head_area_mm2 / np.pi)
+    aspect, size = _aspect_and_size(crack)
+    crack = _ellipse(aspect, max(size, min_size), crack.centre[:2], crack.tilt_deg)
     return Origin(outline, crack, case.grow.cover_mm, density_of(accuracy), case.rail.poisson_ratio)
 
 
 @dataclass(frozen=True)
 class Family:
-    """`spans[aspect]` is the smallest and largest crack, each as size, x and y."""
+    """The solved cracks. `spans` is shaped (aspect, smallest or largest crack, size x y)."""
 
     origin: Origin
     aspects: np.ndarray
@@ -71,31 +76,31 @@ class Family:
 
     @property
     def start(self) -> tuple[float, float]:
-        return _shape(self.origin.crack)
+        """The aspect and size of the crack at the origin."""
+        return _aspect_and_size(self.origin.crack)
 
     @cached_property
     def cracks(self) -> list[Ellipse]:
-        return _nodes(self.aspects, self.spans, self.origin.crack.tilt_deg)
+        return _solved_cracks(self.aspects, self.spans, self.origin.crack.tilt_deg)
 
     def largest_size(self, aspect: float) -> float:
-        return float(self._span(aspect)[1][1, 0])
+        return float(self._interpolate_span(aspect)[1][1, 0])
 
     def at(self, aspect: float, size: float) -> tuple[Ellipse, np.ndarray]:
         """The crack, and weights shaped (solved crack, angle) that give its K from theirs."""
-        across, (first, last) = self._span(aspect)
-        progress = (size - first[0]) / (last[0] - first[0])
-        centre = first[1:] + progress * (last[1:] - first[1:])
+        aspect_weights, (first, last) = self._interpolate_span(aspect)
+        fraction = (size - first[0]) / (last[0] - first[0])
+        centre = first[1:] + fraction * (last[1:] - first[1:])
         crack = _ellipse(aspect, size, centre, self.origin.crack.tilt_deg)
-        weights = np.outer(across, lagrange_weights(_PROGRESS, progress)).reshape(-1, 1)
-        # Only the departure from the infinite-body solution is interpolated.
-        return crack, weights * _irwin(crack) / self._node_scales
+        weights = np.outer(aspect_weights, lagrange_weights(_SIZE_NODES, fraction)).reshape(-1, 1)
+        return crack, weights * _irwin(crack) / self._irwin_at_nodes
 
-    def _span(self, aspect: float) -> tuple[np.ndarray, np.ndarray]:
-        across = lagrange_weights(np.log(self.aspects), np.log(aspect))
-        return across, np.tensordot(across, self.spans, axes=1)
+    def _interpolate_span(self, aspect: float) -> tuple[np.ndarray, np.ndarray]:
+        aspect_weights = lagrange_weights(np.log(self.aspects), np.log(aspect))
+        return aspect_weights, np.tensordot(aspect_weights, self.spans, axes=1)
 
     @cached_property
-    def _node_scales(self) -> np.ndarray:
+    def _irwin_at_nodes(self) -> np.ndarray:
         return np.array([_irwin(crack) for crack in self.cracks])
 
 
@@ -106,11 +111,11 @@ def family_of(origin: Origin, jobs: int | None) -> Family:
 
 def solve_family(origin: Origin, jobs: int | None) -> Arrays:
     require_fit(origin.crack, origin.outline, "A small crack is enlarged to the starting size. ")
-    aspects = _aspects(_shape(origin.crack)[0])
-    spans = np.array([_span(origin, aspect) for aspect in aspects])
+    aspects = _solved_aspects(_aspect_and_size(origin.crack)[0])
+    spans = np.array([_size_range(origin, aspect) for aspect in aspects])
     problems = [
         Problem(origin.outline, crack, origin.density, origin.poisson_ratio, face_loads=True)
-        for crack in _nodes(aspects, spans, origin.crack.tilt_deg)
+        for crack in _solved_cracks(aspects, spans, origin.crack.tilt_deg)
     ]
     solutions = map_tasks(solve_unit_loads, problems, jobs=jobs, label="Solving cracks")
     ends = np.array([solution["ends"] for solution in solutions])
@@ -137,49 +142,47 @@ def _shipped(origin: Origin) -> Arrays | None:
         return dict(stored)
 
 
-def _shape(crack: Ellipse) -> tuple[float, float]:
+def _aspect_and_size(crack: Ellipse) -> tuple[float, float]:
     a, b = crack.half_width_mm, crack.half_height_mm
     return b / a, float(np.sqrt(a * b))
 
 
 def _ellipse(aspect: float, size: float, centre: np.ndarray, tilt_deg: float) -> Ellipse:
-    lengths = (size / np.sqrt(aspect), size * np.sqrt(aspect), centre[0], centre[1])
-    a, b, x, y = (float(length) for length in lengths)
-    return Ellipse(a, b, x, y, tilt_deg)
+    a, b = float(size / np.sqrt(aspect)), float(size * np.sqrt(aspect))
+    return Ellipse(a, b, float(centre[0]), float(centre[1]), tilt_deg)
 
 
 def _irwin(crack: Ellipse) -> np.ndarray:
+    """Irwin's K round the front of this ellipse in an infinite body, up to a constant factor."""
     short, long = sorted((crack.half_width_mm, crack.half_height_mm))
     speed = crack.speed(np.radians(ANGLES_DEG[::ANGLE_STEP]))
     return np.asarray(np.sqrt(short * speed / long) / ellipe(1 - (short / long) ** 2))
 
 
-def _aspects(start: float) -> np.ndarray:
-    """The start's own aspect, and steps out to each end of the usual span."""
+def _solved_aspects(start: float) -> np.ndarray:
+    """The starting aspect, and geometric steps to each end of the range that it is not near."""
+    low, high = _ASPECT_RANGE
     aspects = [start]
-    for end, needed in (
-        (_ASPECTS[0], start > 1.1 * _ASPECTS[0]),
-        (_ASPECTS[1], start < _ASPECTS[1] / 1.1),
-    ):
-        steps = int(np.ceil(abs(np.log(end / start)) / np.log(_ASPECT_RATIO))) if needed else 0
+    for end, needed in ((low, start > 1.1 * low), (high, start < high / 1.1)):
+        steps = int(np.ceil(abs(np.log(end / start)) / np.log(_MAX_ASPECT_STEP))) if needed else 0
         aspects += np.geomspace(start, end, steps + 1)[1:].tolist()
     return np.sort(aspects)
 
 
-def _nodes(aspects: np.ndarray, spans: np.ndarray, tilt_deg: float) -> list[Ellipse]:
+def _solved_cracks(aspects: np.ndarray, spans: np.ndarray, tilt_deg: float) -> list[Ellipse]:
     return [
         _ellipse(aspect, node[0], node[1:], tilt_deg)
         for aspect, (first, last) in zip(aspects, spans, strict=True)
-        for node in first + _PROGRESS[:, None] * (last - first)
+        for node in first + _SIZE_NODES[:, None] * (last - first)
     ]
 
 
-def _span(origin: Origin, aspect: float) -> np.ndarray:
+def _size_range(origin: Origin, aspect: float) -> np.ndarray:
     """Size, x and y of the smallest and the largest crack of one aspect."""
     start, outline = origin.crack, origin.outline
-    own_aspect, size = _shape(start)
-    largest = _largest(origin, aspect)
-    if aspect == own_aspect:
+    start_aspect, size = _aspect_and_size(start)
+    largest = _largest_crack(origin, aspect)
+    if aspect == start_aspect:
         if size > 0.95 * largest[0]:
             raise InputError(
                 f"A crack {2 * start.half_width_mm:.3g} mm wide and {2 * start.half_height_mm:.3g} "
@@ -192,48 +195,41 @@ def _span(origin: Origin, aspect: float) -> np.ndarray:
     rise = (size * np.sqrt(aspect) - start.half_height_mm) * np.cos(np.radians(start.tilt_deg))
     centre = start.centre[:2] - [0, rise]
     needed = min(start.ligament_mm(outline), origin.cover_mm)
-    for place in np.linspace(centre, largest[1:], 101):
-        if _room(_ellipse(aspect, size, place, start.tilt_deg), outline, needed) >= -1e-3:
+    for position in np.linspace(centre, largest[1:], 101):
+        crack = _ellipse(aspect, size, position, start.tilt_deg)
+        if _spare_cover_mm(crack, outline, needed) >= -1e-3:
             break
-    return np.array([[size, *place], largest])
+    return np.array([[size, *position], largest])
 
 
-def _largest(origin: Origin, aspect: float) -> np.ndarray:
+def _largest_crack(origin: Origin, aspect: float) -> np.ndarray:
+    """Size, x and y of the largest crack of one aspect that the head holds under the cover."""
     from scipy.optimize import brentq, minimize
 
     outline = origin.outline
-    middle = np.array(
-        [np.mean(outline.head_span_mm), (outline.crown_mm + outline.head_bottom_mm) / 2]
-    )
+    middle_y = (outline.crown_mm + outline.head_bottom_mm) / 2
+    middle = np.array([np.mean(outline.head_span_mm), middle_y])
     unit = _ellipse(aspect, 1, middle, origin.crack.tilt_deg)
 
     def size_at(centre: np.ndarray) -> float:
-        def room(size: float) -> float:
-            axes = {
-                "half_width_mm": size * unit.half_width_mm,
-                "half_height_mm": size * unit.half_height_mm,
-            }
-            return _room(
-                replace(unit, x_mm=centre[0], y_mm=centre[1], **axes), outline, origin.cover_mm
-            )
+        def spare_mm(size: float) -> float:
+            a, b = size * unit.half_width_mm, size * unit.half_height_mm
+            crack = Ellipse(a, b, centre[0], centre[1], unit.tilt_deg)
+            return _spare_cover_mm(crack, outline, origin.cover_mm)
 
-        return float(brentq(room, 0.01, 400, xtol=1e-3)) if room(0.01) > 0 else 0.0
+        return float(brentq(spare_mm, 0.01, 400, xtol=1e-3)) if spare_mm(0.01) > 0 else 0.0
 
-    # A slight pull to the middle settles the centre where the crack could slide sideways.
-    best = minimize(
-        lambda centre: 0.05 * abs(centre[0] - middle[0]) - size_at(centre),
-        middle,
-        method="Nelder-Mead",
-        options={
-            "xatol": 0.01,
-            "fatol": 2e-3,
-            "initial_simplex": middle + np.array([[0, 0], [2, 0], [0, 2]]),
-        },
-    )
-    return np.array([size_at(best.x), *best.x])
+    def objective(centre: np.ndarray) -> float:
+        # A slight penalty off the middle fixes the centre where the crack could slide sideways.
+        return float(0.05 * abs(centre[0] - middle[0]) - size_at(centre))
+
+    simplex = middle + np.array([[0, 0], [2, 0], [0, 2]])
+    options = {"xatol": 0.01, "fatol": 2e-3, "initial_simplex": simplex}
+    centre = minimize(objective, middle, method="Nelder-Mead", options=options).x
+    return np.array([size_at(centre), *centre])
 
 
-def _room(crack: Ellipse, outline: Outline, cover_mm: float) -> float:
+def _spare_cover_mm(crack: Ellipse, outline: Outline, cover_mm: float) -> float:
     """How far the crack is from using up its cover, or from reaching the web."""
     front = crack.front(np.radians(np.arange(0, 360, 4)))[:, :2]
     above_web = front[:, 1].min() - outline.head_bottom_mm - 0.5

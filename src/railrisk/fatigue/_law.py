@@ -1,14 +1,30 @@
-"""From K against time to crack growth: closure, the mixed-mode rule and the growth law."""
+"""From K against time to crack growth: closure, the mixed-mode rule, and Paris' or Walker's law.
+
+With closure, a negative K_I counts as 0, and friction takes μ |K_I| off the size of the shear. Each
+rainflow cycle then has, with w the shear weight and ν Poisson's ratio,
+
+    S² = w² (ΔK_II² + ΔK_III² / (1 - ν))
+    ΔK = √(ΔK_I² + S²)        K_max = √(max(peak K_I, ΔK_I)² + S²)        1 - R = ΔK / K_max
+
+If ΔK is above the threshold, the crack grows by Walker's law, which for γ = 0 is Paris' law:
+
+    da/dN = C ΔK^m / (1 - R)^γ
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from railrisk.cases import Case, Fatigue
 from railrisk.common.errors import warn
 from railrisk.fatigue._rainflow import rainflow
+
+if TYPE_CHECKING:
+    from railrisk.fem import Vehicle
 
 # What `table`, and then `grow`, assume for a key that the case leaves unset.
 _DEFAULTS = {
@@ -21,8 +37,8 @@ _DEFAULTS = {
 
 
 @dataclass(frozen=True)
-class Law:
-    """da/dN = C ΔK^m / (1 - R)^γ above the threshold. Paris' law is γ = 0."""
+class GrowthLaw:
+    """The constants of the equations above. `face_friction` is μ."""
 
     name: str
     c_mm_per_cycle: float
@@ -35,26 +51,26 @@ class Law:
     poisson_ratio: float
 
     def effective(self, k: np.ndarray) -> np.ndarray:
-        """What the tip feels of K shaped (time, mode, angle), scaled so that modes add squared."""
+        """K (time, mode, angle) after closure and friction, scaled so that modes add in squares."""
         opening, shear = k[:, :1], k[:, 1:]
         if self.closure:
-            grip = self.face_friction * np.maximum(-opening, 0)
-            size = np.sqrt((shear**2).sum(axis=1, keepdims=True))
-            shear = shear * (np.maximum(size - grip, 0) / np.maximum(size, 1e-30))
+            friction = self.face_friction * np.maximum(-opening, 0)
+            magnitude = np.sqrt((shear**2).sum(axis=1, keepdims=True))
+            shear = shear * (np.maximum(magnitude - friction, 0) / np.maximum(magnitude, 1e-30))
             opening = np.maximum(opening, 0)
         weights = self.shear_weight * np.array([[1], [(1 - self.poisson_ratio) ** -0.5]])
         return np.concatenate([opening, weights * shear], axis=1)
 
     def cycles(self, k: np.ndarray, *, count: bool) -> np.ndarray:
-        """Equivalent ΔK and peak K at one place, from effective K shaped (time, mode).
+        """ΔK and K_max, shaped (2, cycle), from effective K at one point, shaped (time, mode).
 
         Without `count`, the pass is one cycle. With it, each mode is rainflow-counted, and the
         n-th largest cycles of the three are taken to act together.
         """
         counted = [rainflow(mode)[: None if count else 1] for mode in k.T]
         ranges = np.zeros((3, max(map(len, counted))))
-        for row, found in zip(ranges, counted, strict=True):
-            row[: len(found)] = [size for size, _ in found]
+        for row, mode_cycles in zip(ranges, counted, strict=True):
+            row[: len(mode_cycles)] = [delta_k for delta_k, _ in mode_cycles]
         # A shear cycle with no opening cycle to pair with takes the smallest one's peak.
         peaks = np.full(ranges.shape[1], counted[0][-1][1])
         peaks[: len(counted[0])] = [peak for _, peak in counted[0]]
@@ -63,8 +79,24 @@ class Law:
         return np.sqrt(np.array([ranges[0], np.maximum(peaks, ranges[0])]) ** 2 + shear)
 
     def advance_mm(self, cycles: np.ndarray) -> float:
+        """The growth from all of these cycles."""
         delta_k, peak = cycles[:, cycles[0] > self.threshold_mpa_sqrt_m]
         return float(self.c_mm_per_cycle * (delta_k**self.m * (peak / delta_k) ** self.gamma).sum())
+
+    def growth_per_pass(
+        self, vehicles: Sequence[Vehicle], histories: Sequence[np.ndarray]
+    ) -> tuple[np.ndarray, float]:
+        """The growth in mm at each angle, weighted by the vehicles' shares, and the largest ΔK.
+
+        `histories` has each vehicle's K, shaped (time, mode, angle).
+        """
+        advance_mm, delta_k = np.zeros(histories[0].shape[-1]), 0.0
+        for vehicle, history in zip(vehicles, histories, strict=True):
+            for angle, k in enumerate(self.effective(history).transpose(2, 0, 1)):
+                cycles = self.cycles(k, count=vehicle.length_mm is not None)
+                advance_mm[angle] += vehicle.share * self.advance_mm(cycles)
+                delta_k = max(delta_k, cycles[0, 0])
+        return advance_mm, delta_k
 
 
 def peak_intensity(effective: np.ndarray) -> float:
@@ -73,29 +105,31 @@ def peak_intensity(effective: np.ndarray) -> float:
     return float(np.sqrt(squared.max()))
 
 
-def law_of(case: Case, *, in_service: bool) -> Law:
+def law_of(case: Case, *, in_service: bool) -> GrowthLaw:
+    """The case's law, with unset keys as `grow` has them if `in_service`, or else as `table`."""
     fatigue = case.fatigue
     chosen = {key: getattr(fatigue, key) for key in _DEFAULTS}
+    # Giving the constants of only one law selects it. Changed values count before restated ones.
     for keys in (_changed_keys(fatigue), fatigue.model_fields_set):
-        if chosen["law"] is None and len(named := _laws_of(keys)) == 1:
+        if chosen["law"] is None and len(named := _laws_named(keys)) == 1:
             chosen["law"] = named.pop()
     chosen = {k: _DEFAULTS[k][in_service] if v is None else v for k, v in chosen.items()}
     name = chosen.pop("law")
     constants = (fatigue.paris_c_mm_per_cycle, fatigue.paris_m, 0.0)
     if name == "walker":
         constants = (fatigue.walker_c_mm_per_cycle, fatigue.walker_m, fatigue.walker_gamma)
-    return Law(name, *constants, poisson_ratio=case.rail.poisson_ratio, **chosen)
+    return GrowthLaw(name, *constants, poisson_ratio=case.rail.poisson_ratio, **chosen)
 
 
-def warn_of_unused_constants(case: Case, law: Law) -> None:
-    for name in _laws_of(_changed_keys(case.fatigue)) - {law.name}:
-        warn(f"The {name} constants under [fatigue] are not used, since the law is {law.name}.")
+def warn_of_unused_constants(case: Case, law: GrowthLaw) -> None:
+    for name in _laws_named(_changed_keys(case.fatigue)) - {law.name}:
+        warn(f'The {name} constants are not used. To use them, set law = "{name}" under [fatigue].')
 
 
 def _changed_keys(fatigue: Fatigue) -> set[str]:
-    usual = Fatigue()
-    return {key for key, value in fatigue if value != getattr(usual, key)}
+    defaults = Fatigue()
+    return {key for key, value in fatigue if value != getattr(defaults, key)}
 
 
-def _laws_of(keys: set[str]) -> set[str]:
+def _laws_named(keys: set[str]) -> set[str]:
     return {key.partition("_")[0] for key in keys} & {"paris", "walker"}

@@ -1,7 +1,5 @@
 """The growth table that the statistics use: ours, the published one, or a user's."""
 
-from __future__ import annotations
-
 from importlib import resources
 
 import numpy as np
@@ -13,7 +11,7 @@ from railrisk.fatigue._table import published_table
 from railrisk.tables import Source, read_table
 
 _COLUMNS = ("size_mm", "delta_k_mpa_sqrt_m", "final_size_mm", "cycles", "mgt")
-SMALLEST_MM, BREAKING_MM = 15, 55
+SMALLEST_MM, BREAKING_MM = 15, 55  # the crack widths that the published simulator spans
 
 
 def read_growth_table(source: Source | None = None) -> pd.DataFrame:

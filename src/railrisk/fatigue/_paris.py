@@ -1,6 +1,7 @@
-"""The integral of a growth law over crack size."""
+"""The integral of Paris' law, da/dN = C ΔK^m, over the crack's size a.
 
-from __future__ import annotations
+N = ∫ da / (C ΔK(a)^m)
+"""
 
 import numpy as np
 from scipy.special import exprel

@@ -1,10 +1,16 @@
-"""The growth table: from a crack's width to the tonnage that breaks the rail."""
+"""The growth table: from a crack's width to the tonnage that breaks the rail.
 
-from __future__ import annotations
+`computed_table` integrates N = ∫ da / (C ΔK^m) over half the width a, with ΔK from the finite
+elements. `published_table` is the formula of Ghofrani and others (2019), with S their intensity,
+and a_0 and a_c the whole starting and final widths in metres:
+
+    N = (a_c^(1 - m/2) - a_0^(1 - m/2)) / (C (1 - m/2) S^m)
+
+In both, MGT = N × short tons a cycle / 10⁶.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,16 +19,13 @@ from railrisk.cases import Case, CaseSource, read_case
 from railrisk.common.errors import InputError, warn
 from railrisk.common.parallel import map_tasks
 from railrisk.common.units import MM_PER_M
-from railrisk.fatigue._law import Law, law_of, warn_of_unused_constants
+from railrisk.fatigue._law import law_of, warn_of_unused_constants
 from railrisk.fatigue._paris import cycles_to_grow, power_integral
-
-if TYPE_CHECKING:
-    from railrisk.fem import Loading
 
 # Ghofrani, Yousefianmoghadam, He and Stavridis (2019): intensity in MPa√m by width in mm.
 PUBLISHED_INTENSITIES = {15.0: 34.5, 25.0: 35.5, 35.0: 43.3, 45.0: 45.2, 55.0: 44.0}
 PUBLISHED_TONS_PER_CYCLE = 170.0
-_SUPPORT_WIDTHS_MM = (1.5, 2.5, 4.0, 6.0, 10.0, 15.0, 25.0, 35.0, 45.0, 55.0, 65.0)
+_INTERMEDIATE_WIDTHS_MM = (1.5, 2.5, 4.0, 6.0, 10.0, 15.0, 25.0, 35.0, 45.0, 55.0, 65.0)
 
 
 def table(
@@ -46,18 +49,10 @@ def table(
     to 55 mm, C = 2e-9 mm a cycle, m = 3.33, a final size of 72.5 mm, no closure, and one axle's
     short tons a cycle (170 if published).
     """
-    case = read_case(case).changed(
-        fatigue={
-            "paris_c_mm_per_cycle": paris_c_mm_per_cycle,
-            "paris_m": paris_m,
-            "closure": closure,
-        },
-        table={
-            "widths_mm": None if widths_mm is None else tuple(widths_mm),
-            "final_size_mm": final_size_mm,
-            "tons_per_cycle": tons_per_cycle,
-        },
-    )
+    law = {"paris_c_mm_per_cycle": paris_c_mm_per_cycle, "paris_m": paris_m, "closure": closure}
+    widths = None if widths_mm is None else tuple(widths_mm)
+    rows = {"widths_mm": widths, "final_size_mm": final_size_mm, "tons_per_cycle": tons_per_cycle}
+    case = read_case(case).changed(fatigue=law, table=rows)
     return published_table(case) if published else computed_table(case, accuracy, jobs)
 
 
@@ -68,15 +63,9 @@ def published_table(case: Case) -> pd.DataFrame:
         raise InputError("The published table has widths of 15, 25, 35, 45 and 55 mm only.")
     plain = law_of(Case(), in_service=False)
     law = law_of(case, in_service=False)
-    if (
-        replace(
-            law, c_mm_per_cycle=plain.c_mm_per_cycle, m=plain.m, poisson_ratio=plain.poisson_ratio
-        )
-        != plain
-    ):
-        raise InputError(
-            "The published formula is plain Paris' law: of [fatigue], it takes C and m only."
-        )
+    allowed = replace(plain, c_mm_per_cycle=law.c_mm_per_cycle, m=law.m)
+    if law != replace(allowed, poisson_ratio=law.poisson_ratio):
+        raise InputError("Of the keys under [fatigue], the published formula takes only C and m.")
     intensity = np.array([PUBLISHED_INTENSITIES[width] for width in widths])
     span = power_integral(widths / MM_PER_M, case.table.final_size_mm / MM_PER_M, law.m / 2)
     cycles = span / (law.c_mm_per_cycle * intensity**law.m)
@@ -84,67 +73,46 @@ def published_table(case: Case) -> pd.DataFrame:
 
 
 def computed_table(case: Case, accuracy: str, jobs: int | None) -> pd.DataFrame:
+    """The table from the finite elements, with the mesh's error in ΔK."""
     # The mesh and solver packages load only for those who need them.
-    from railrisk.fem import (
-        Passage,
-        loading_of,
-        problem_of,
-        response_of,
-        solve_unit_loads,
-        steady_on,
-        total_intensities,
-        warn_of_unused_keys,
-    )
+    from railrisk import fem
 
-    loading, law = loading_of(case, in_service=False), law_of(case, in_service=False)
+    loading, law = fem.loading_of(case, in_service=False), law_of(case, in_service=False)
     loading.require_wheels()
-    warn_of_unused_keys(case, in_service=False)
+    fem.warn_of_unused_keys(case, in_service=False)
     warn_of_unused_constants(case, law)
     widths = _solved_widths(case)
-    problems = [problem_of(case.changed(crack={"width_mm": w}), loading, accuracy) for w in widths]
+    cases = [case.changed(crack={"width_mm": width}) for width in widths]
+    problems = [fem.problem_of(each, loading, accuracy) for each in cases]
     # The widest cracks take longest, so they go first.
-    solutions = map_tasks(solve_unit_loads, problems[::-1], jobs=jobs, label="Solving cracks")
-    passages = [Passage(loading, vehicle) for vehicle in loading.vehicles]
+    solutions = map_tasks(fem.solve_unit_loads, problems[::-1], jobs=jobs, label="Solving cracks")
+    passages = [fem.Passage(loading, vehicle) for vehicle in loading.vehicles]
     rows = []
     for width, problem, solution in zip(widths, problems, solutions[::-1], strict=True):
-        response, steady = (
-            response_of(problem, loading, solution),
-            steady_on(problem.crack, loading),
-        )
-        histories = [total_intensities(passage, response, steady) for passage in passages]
-        by_domain = [_worst_place(law, loading, k) for k in zip(*histories, strict=True)]
-        (delta_k, advance), ranges = by_domain[0], [found[0] for found in by_domain]
-        if advance == 0:
-            raise InputError(
-                f"A crack {width:g} mm wide does not grow: no cycle passes the threshold."
-            )
-        # The ΔK that would do the same damage in one cycle an axle under Paris' law.
-        as_paris = (advance / law.c_mm_per_cycle) ** (1 / law.m)
-        rows.append((delta_k, as_paris, np.ptp(ranges) + problem.density.error * delta_k))
-    delta_k, as_paris, error = np.array(rows).T
+        response = fem.response_of(problem, loading, solution)
+        steady_mpa = loading.steady_mpa(problem.crack)
+        histories = [passage.total_intensities(response, steady_mpa) for passage in passages]
+        by_domain = [law.growth_per_pass(loading.vehicles, k) for k in zip(*histories, strict=True)]
+        advance_mm, delta_k = by_domain[0]
+        if not advance_mm.any():
+            raise InputError(f"A crack {width:g} mm wide does not grow: ΔK is below the threshold.")
+        # The ΔK that, in one cycle an axle under Paris' law, gives the front's fastest growth.
+        mm_per_axle = advance_mm.max() / loading.axles_per_pass
+        equivalent_k = (mm_per_axle / law.c_mm_per_cycle) ** (1 / law.m)
+        spread = np.ptp([domain_k for _, domain_k in by_domain])
+        rows.append((delta_k, equivalent_k, spread + problem.density.k_error * delta_k))
+    delta_k, equivalent_k, error = np.array(rows).T
     final = case.table.final_size_mm
-    cycles = cycles_to_grow(widths / 2, as_paris, final / 2, law.c_mm_per_cycle, law.m)
+    cycles = cycles_to_grow(widths / 2, equivalent_k, final / 2, law.c_mm_per_cycle, law.m)
     if widths[-1] < 0.8 * final:
         warn(
             f"No crack wider than {widths[-1]:g} mm is solved here, so ΔK is extrapolated from "
-            f"there to {final:g} mm: {cycles[-1] / cycles[0]:.0%} of the smallest crack's life."
+            f"there to {final:g} mm. That is {cycles[-1] / cycles[0]:.0%} of the smallest crack's "
+            "life. Lower the final size to extrapolate less."
         )
     tons = case.table.tons_per_cycle or loading.tons_per_pass / loading.axles_per_pass
     asked = np.isin(widths, case.table.widths_mm)
     return _rows(case, delta_k[asked], cycles[asked], tons).assign(error_mpa_sqrt_m=error[asked])
-
-
-def _worst_place(
-    law: Law, loading: Loading, histories: Sequence[np.ndarray]
-) -> tuple[float, float]:
-    """The largest ΔK on the front, and the fastest growth in mm an axle."""
-    delta_k, advance = 0.0, np.zeros(histories[0].shape[-1])
-    for vehicle, history in zip(loading.vehicles, histories, strict=True):
-        for angle, k in enumerate(np.moveaxis(law.effective(history), -1, 0)):
-            cycles = law.cycles(k, count=vehicle.length_mm is not None)
-            delta_k = max(delta_k, cycles[0, 0])
-            advance[angle] += vehicle.share * law.advance_mm(cycles)
-    return delta_k, advance.max() / loading.axles_per_pass
 
 
 def _solved_widths(case: Case) -> np.ndarray:
@@ -155,15 +123,13 @@ def _solved_widths(case: Case) -> np.ndarray:
     for width in asked:
         outline, crack = shapes_of(case.changed(crack={"width_mm": width}))
         require_fit(crack, outline)
-    passed = []
-    for width in _SUPPORT_WIDTHS_MM:
+    intermediate = []
+    for width in _INTERMEDIATE_WIDTHS_MM:
         outline, crack = shapes_of(case.changed(crack={"width_mm": width}))
-        needed = (
-            asked[0] < width < case.table.final_size_mm and np.abs(asked / width - 1).min() > 0.05
-        )
-        if needed and not misfit(crack, outline):
-            passed.append(width)
-    return np.union1d(asked, passed)
+        on_the_way = asked[0] < width < case.table.final_size_mm
+        if on_the_way and np.abs(asked / width - 1).min() > 0.05 and not misfit(crack, outline):
+            intermediate.append(width)
+    return np.union1d(asked, intermediate)
 
 
 def _widths(case: Case) -> np.ndarray:
@@ -177,12 +143,6 @@ def _widths(case: Case) -> np.ndarray:
 
 
 def _rows(case: Case, delta_k: np.ndarray, cycles: np.ndarray, tons: float) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "size_mm": _widths(case),
-            "delta_k_mpa_sqrt_m": delta_k,
-            "final_size_mm": case.table.final_size_mm,
-            "cycles": cycles,
-            "mgt": cycles * tons / 1e6,
-        }
-    )
+    table = pd.DataFrame({"size_mm": _widths(case), "delta_k_mpa_sqrt_m": delta_k})
+    final = case.table.final_size_mm
+    return table.assign(final_size_mm=final, cycles=cycles, mgt=cycles * tons / 1e6)

@@ -1,6 +1,4 @@
-"""How a worn head shortens a crack's life."""
-
-from __future__ import annotations
+"""How a worn head shortens a crack's life: ln(life) is bilinear in head and gauge wear."""
 
 from importlib import resources
 from itertools import product
@@ -10,30 +8,25 @@ import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
 from railrisk.cases import Case
-from railrisk.fatigue._curves import usual_life_mgt
+from railrisk.fatigue._curves import curve_life_mgt
 
-USUAL_RAIL = Case().changed(rail={"profile": "136RE"})
+DEFAULT_RAIL = Case().changed(rail={"profile": "136RE"})
 HEAD_MM, GAUGE_MM = (0.0, 8.0, 16.0), (0.0, 12.0)
 
 
 def worn_lives(case: Case | None, jobs: int | None) -> pd.DataFrame:
-    """The life from `grow` at each wear. Those of 136RE ship with the package; a case's are
-    solved."""
+    """The life at each wear of the grid. Without a case, the shipped lives of 136RE rail."""
     if case is None:
         with resources.files(__package__).joinpath("worn_lives.csv").open() as file:
             return pd.read_csv(file)
     wears = pd.DataFrame(product(HEAD_MM, GAUGE_MM), columns=["head_wear_mm", "gauge_wear_mm"])
-    return wears.assign(
-        life_mgt=[
-            usual_life_mgt(case.changed(rail=wear), jobs) for wear in wears.to_dict("records")
-        ]
-    )
+    lives = [curve_life_mgt(case.changed(rail=wear), jobs) for wear in wears.to_dict("records")]
+    return wears.assign(life_mgt=lives)
 
 
 def life_at(lives: pd.DataFrame, head_mm: np.ndarray, gauge_mm: np.ndarray) -> np.ndarray:
-    """Between the solved heads. Wear beyond them counts as theirs."""
+    """The life in MGT, interpolated in `worn_lives`. Wear beyond the grid counts as its edge."""
     logs = np.log(lives["life_mgt"].to_numpy()).reshape(len(HEAD_MM), -1)
     wear = np.clip(head_mm, 0, HEAD_MM[-1]), np.clip(gauge_mm, 0, GAUGE_MM[-1])
-    return np.asarray(
-        np.exp(RegularGridInterpolator((HEAD_MM, GAUGE_MM), logs, bounds_error=False)(wear))
-    )
+    log_life = RegularGridInterpolator((HEAD_MM, GAUGE_MM), logs, bounds_error=False)
+    return np.asarray(np.exp(log_life(wear)))

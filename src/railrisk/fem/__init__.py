@@ -1,9 +1,10 @@
-"""Finite elements of a cracked rail: elasticity, track loads and stress intensity factors.
+"""Finite elements of a cracked rail: elasticity, track loads and stress intensity factors (K).
 
-Start with `_sif`. It sums the unit solutions of `_unit_solve`, whose K comes from `_interaction`.
+Start with `_sif`. It superposes the unit solutions of `_unit_solve` under the loads of `_loading`
+and `_passage`. K comes from `_interaction`, and the wheel's contact stress from `_wheel_field`.
 """
 
-from railrisk.fem._loading import Loading, loading_of, switches, warn_of_unused_keys
+from railrisk.fem._loading import Loading, Vehicle, loading_of, switches, warn_of_unused_keys
 from railrisk.fem._passage import Passage, Response, wheel_responses
 from railrisk.fem._sif import (
     MODE_COLUMNS,
@@ -12,9 +13,7 @@ from railrisk.fem._sif import (
     response_of,
     sif,
     sif_and_field,
-    steady_on,
     stress_field,
-    total_intensities,
 )
 from railrisk.fem._unit_solve import ANGLES_DEG, Problem, solve_unit_loads
 

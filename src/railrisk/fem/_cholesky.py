@@ -1,11 +1,15 @@
-"""A multifrontal Cholesky factorisation, built straight from the element matrices.
+"""Multifrontal Cholesky factorisation, A = L Lᵀ, built straight from the element matrices.
+
+The unknowns are ordered by nested dissection. Each part of the dissection has a dense frontal
+matrix F, summed from its elements or from its two children's updates. With 1 the unknowns that it
+eliminates (its pivots) and 2 the later ones that they touch (its boundary):
+
+    L₁₁ L₁₁ᵀ = F₁₁        L₂₁ = F₂₁ L₁₁⁻ᵀ        update = F₂₂ - L₂₁ L₂₁ᵀ
 
 One factorisation serves every load case, and stretched elements do not slow it as they do an
 iterative solver. SciPy has no sparse Cholesky, and the libraries that have one are GPL or
 lack wheels for some platform. The dense work is LAPACK's.
 """
-
-from __future__ import annotations
 
 from dataclasses import dataclass
 
@@ -18,14 +22,15 @@ from railrisk.common.errors import ComputationError
 from railrisk.fem._dissection import Part, dissect
 
 RESIDUAL_TOLERANCE = 1e-6
+_Blocks = tuple[np.ndarray, np.ndarray, np.ndarray]  # F₁₁, F₂₁ and F₂₂, each as [column, row]
 
 
 @dataclass(frozen=True)
 class _Front:
-    own: slice  # unknowns eliminated here, in elimination order
-    rest: np.ndarray  # the later unknowns that they touch
-    inverse: np.ndarray  # of the diagonal block: BLAS multiplies faster than it solves
-    below: np.ndarray
+    pivots: slice  # unknowns eliminated here, in elimination order
+    boundary: np.ndarray  # the later unknowns that they touch
+    inverse: np.ndarray  # L₁₁⁻¹, since BLAS multiplies faster than it solves
+    below: np.ndarray  # L₂₁
 
 
 class Cholesky:
@@ -36,82 +41,84 @@ class Cholesky:
         self._rank, parts = dissect(points, cells)
         self._fronts: list[_Front] = []
         ranked = self._rank[cells]
-        place = np.empty(len(points), np.int64)
+        position = np.empty(len(points), np.int64)
         # Fresh memory costs more than the arithmetic, so all blocks are cut from three arrays.
-        sizes = [(3 * (part.own.stop - part.own.start), 3 * len(part.rest)) for part in parts]
-        factors = np.zeros(sum(own * (own + rest) for own, rest in sizes))
-        offsets, heights = _stack_layout(parts)
-        stacks = [np.empty(height) for height in heights]
+        sizes = [(3 * (p.pivots.stop - p.pivots.start), 3 * len(p.boundary)) for p in parts]
+        factors = np.zeros(sum(pivots * (pivots + boundary) for pivots, boundary in sizes))
+        offsets, capacities = _stack_layout(parts)
+        stacks = [np.empty(capacity) for capacity in capacities]
         pending: list[tuple[np.ndarray, np.ndarray]] = []
-        for part, (own, rest), offset in zip(parts, sizes, offsets, strict=True):
-            place[part.own] = np.arange(own // 3)
-            place[part.rest] = np.arange(own // 3, (own + rest) // 3)
-            diagonal, below = _block(factors, own, own), _block(factors[own * own :], rest, own)
-            factors = factors[own * (own + rest) :]
-            update = _block(stacks[part.depth % 2][offset:], rest, rest)
+        for part, (pivots, boundary), offset in zip(parts, sizes, offsets, strict=True):
+            position[part.pivots] = np.arange(pivots // 3)
+            position[part.boundary] = np.arange(pivots // 3, (pivots + boundary) // 3)
+            diagonal = _block(factors, pivots, pivots)
+            below = _block(factors[pivots * pivots :], boundary, pivots)
+            factors = factors[pivots * (pivots + boundary) :]
+            update = _block(stacks[part.depth % 2][offset:], boundary, boundary)
             blocks = (diagonal.T, below.T, update.T)
-            _clear(update.T)
+            _clear_lower(update.T)
             if len(part.elements):
-                _add_elements(matrices, part.elements, place[ranked[part.elements]], *blocks)
+                _add_elements(matrices, part.elements, position[ranked[part.elements]], blocks)
             else:
                 for nodes, child in (pending.pop(), pending.pop()):
-                    _add_update(child.T, _unknowns(place[nodes]), *blocks)
-            if own:
+                    _add_update(child.T, _unknowns(position[nodes]), blocks)
+            if pivots:
                 _eliminate(diagonal, below, update)
-                unknowns = slice(3 * part.own.start, 3 * part.own.stop)
-                self._fronts.append(_Front(unknowns, _unknowns(part.rest), diagonal, below))
-            pending.append((part.rest, update))
+                unknowns = slice(3 * part.pivots.start, 3 * part.pivots.stop)
+                self._fronts.append(_Front(unknowns, _unknowns(part.boundary), diagonal, below))
+            pending.append((part.boundary, update))
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """Displacements for loads shaped (node, axis, case), checked against the equations."""
-        answer = self._substitute(loads)
-        # One blend of the cases shows an error in any of them, for the price of one.
+        displacement = self._substitute(loads)
+        # A random combination of the load cases shows an error in any, at the cost of one.
         sizes = np.sqrt(np.einsum("nac,nac->c", loads, loads))
-        blend = np.random.default_rng(0).uniform(1, 2, len(sizes)) / np.where(sizes > 0, sizes, 1)
-        local = (answer @ blend)[self._cells].reshape(-1, 30, 1)
-        residual = loads @ blend
+        mix = np.random.default_rng(0).uniform(1, 2, len(sizes)) / np.where(sizes > 0, sizes, 1)
+        local = (displacement @ mix)[self._cells].reshape(-1, 30, 1)
+        residual = loads @ mix
         np.subtract.at(residual, self._cells, (self._matrices @ local).reshape(-1, 10, 3))
         if not (size := np.linalg.norm(residual)) <= RESIDUAL_TOLERANCE:
             raise ComputationError(f"The solve did not converge: relative residual {size:.1e}.")
-        return answer
+        return displacement
 
     def _substitute(self, loads: np.ndarray) -> np.ndarray:
+        """Forward substitution with L, then back substitution with Lᵀ."""
         ordered = np.empty(loads.shape)
         ordered[self._rank] = loads
         x = ordered.reshape(-1, loads.shape[2])
-        scratch = np.empty((max(len(front.rest) for front in self._fronts), x.shape[1]))
+        scratch = np.empty((max(len(front.boundary) for front in self._fronts), x.shape[1]))
         # Transposed views are in Fortran order, so BLAS works on them in place.
         for front in self._fronts:
-            own, rest = x[front.own].T, scratch[: len(front.rest)]
-            if own.any():
-                dtrmm(1.0, front.inverse, own, side=1, lower=1, trans_a=1, overwrite_b=1)
-                if len(rest):
-                    dgemm(1.0, own, front.below, 0.0, rest.T, trans_b=1, overwrite_c=1)
-                    _subtract_rows(rest, front.rest, x)
+            pivots, boundary = x[front.pivots].T, scratch[: len(front.boundary)]
+            if pivots.any():
+                dtrmm(1.0, front.inverse, pivots, side=1, lower=1, trans_a=1, overwrite_b=1)
+                if len(boundary):
+                    dgemm(1.0, pivots, front.below, 0.0, boundary.T, trans_b=1, overwrite_c=1)
+                    _subtract_rows(boundary, front.boundary, x)
         for front in reversed(self._fronts):
-            own, rest = x[front.own].T, scratch[: len(front.rest)]
-            if len(rest):
-                np.take(x, front.rest, axis=0, out=rest, mode="clip")
-                dgemm(-1.0, rest.T, front.below, 1.0, own, overwrite_c=1)
-            dtrmm(1.0, front.inverse, own, side=1, lower=1, overwrite_b=1)
+            pivots, boundary = x[front.pivots].T, scratch[: len(front.boundary)]
+            if len(boundary):
+                np.take(x, front.boundary, axis=0, out=boundary, mode="clip")
+                dgemm(-1.0, boundary.T, front.below, 1.0, pivots, overwrite_c=1)
+            dtrmm(1.0, front.inverse, pivots, side=1, lower=1, overwrite_b=1)
         return np.asarray(ordered[self._rank])
 
 
 def _stack_layout(parts: list[Part]) -> tuple[list[int], list[int]]:
-    """Where each part's update waits for its parent, and how high the two stacks grow.
+    """Where each part's update waits for its parent, and the size of each of the two stacks.
 
     Odd and even depths use different stacks, so a parent never writes over its children.
     """
     waiting: tuple[list[int], list[int]] = ([0], [0])
-    offsets, heights = [], [0, 0]
+    offsets, capacities = [], [0, 0]
     for part in parts:
         side = part.depth % 2
         offsets.append(waiting[side][-1])
-        waiting[side].append(offsets[-1] + 9 * len(part.rest) ** 2)
-        heights[side] = max(heights[side], waiting[side][-1])
+        waiting[side].append(offsets[-1] + 9 * len(part.boundary) ** 2)
+        capacities[side] = max(capacities[side], waiting[side][-1])
         if not len(part.elements):
             del waiting[1 - side][-2:]
-    return offsets, heights
+    return offsets, capacities
 
 
 def _block(memory: np.ndarray, rows: int, columns: int) -> np.ndarray:
@@ -119,10 +126,12 @@ def _block(memory: np.ndarray, rows: int, columns: int) -> np.ndarray:
 
 
 def _unknowns(nodes: np.ndarray) -> np.ndarray:
+    """The numbers of each node's three displacements."""
     return (3 * nodes[:, None] + np.arange(3)).ravel()
 
 
 def _eliminate(diagonal: np.ndarray, below: np.ndarray, update: np.ndarray) -> None:
+    """Turn F₁₁, F₂₁ and F₂₂ into L₁₁⁻¹, L₂₁ and the update, in place."""
     if dpotrf(diagonal, lower=1, clean=0, overwrite_a=1)[1]:
         raise ComputationError("The solve did not converge: the stiffness matrix is singular.")
     dtrtri(diagonal, lower=1, overwrite_c=1)
@@ -131,57 +140,48 @@ def _eliminate(diagonal: np.ndarray, below: np.ndarray, update: np.ndarray) -> N
         dsyrk(-1.0, below, 1.0, update, lower=1, overwrite_c=1)
 
 
-# A front's lower triangle is three blocks. The loops below index each as [column, row].
-
-
 @njit(cache=True)
-def _clear(update: np.ndarray) -> None:
+def _clear_lower(update: np.ndarray) -> None:
     for column in range(len(update)):
         update[column, column:] = 0.0
 
 
 @njit(cache=True)
 def _add_elements(
-    matrices: np.ndarray,
-    elements: np.ndarray,
-    places: np.ndarray,
-    diagonal: np.ndarray,
-    below: np.ndarray,
-    update: np.ndarray,
+    matrices: np.ndarray, elements: np.ndarray, positions: np.ndarray, blocks: _Blocks
 ) -> None:
-    own = len(diagonal)
+    """Assemble a leaf's front. `positions` (element, node) numbers the nodes within the front."""
+    diagonal, below, update = blocks
+    pivots = len(diagonal)
     for e in range(len(elements)):
         for a in range(30):
-            column = 3 * places[e, a // 3] + a % 3
+            column = 3 * positions[e, a // 3] + a % 3
             for b in range(30):
-                row, value = 3 * places[e, b // 3] + b % 3, matrices[elements[e], a, b]
+                row, value = 3 * positions[e, b // 3] + b % 3, matrices[elements[e], a, b]
                 if row < column:
                     continue
-                if column >= own:
-                    update[column - own, row - own] += value
-                elif row >= own:
-                    below[column, row - own] += value
+                if column >= pivots:
+                    update[column - pivots, row - pivots] += value
+                elif row >= pivots:
+                    below[column, row - pivots] += value
                 else:
                     diagonal[column, row] += value
 
 
 @njit(cache=True)
-def _add_update(
-    child: np.ndarray,
-    places: np.ndarray,
-    diagonal: np.ndarray,
-    below: np.ndarray,
-    update: np.ndarray,
-) -> None:
-    own = len(diagonal)
-    split = np.searchsorted(places, own)
+def _add_update(child: np.ndarray, positions: np.ndarray, blocks: _Blocks) -> None:
+    """Extend-add: sum a child's update into the front, whose unknowns `positions` it covers."""
+    diagonal, below, update = blocks
+    pivots = len(diagonal)
+    split = np.searchsorted(positions, pivots)
     # Unsigned indices spare the compiled loops a test for negative ones.
-    early, late = places[:split].astype(np.uint64), (places[split:] - own).astype(np.uint64)
+    in_pivots = positions[:split].astype(np.uint64)
+    in_boundary = (positions[split:] - pivots).astype(np.uint64)
     for a in range(split):
-        _scatter(child[a, a:split], early[a:], diagonal[early[a]])
-        _scatter(child[a, split:], late, below[early[a]])
-    for a in range(len(late)):
-        _scatter(child[split + a, split + a :], late[a:], update[late[a]])
+        _scatter(child[a, a:split], in_pivots[a:], diagonal[in_pivots[a]])
+        _scatter(child[a, split:], in_boundary, below[in_pivots[a]])
+    for a in range(len(in_boundary)):
+        _scatter(child[split + a, split + a :], in_boundary[a:], update[in_boundary[a]])
 
 
 @njit(cache=True, inline="always")

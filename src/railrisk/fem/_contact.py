@@ -1,6 +1,12 @@
-"""Hertz's contact patch, and the grids on which a wheel's local effect is tabulated."""
+"""Hertz's elliptical contact patch, and the grids on which a wheel's local effect is tabulated.
 
-from __future__ import annotations
+Wheel and crown are crossed cylinders. Let A ≤ B be half their curvatures, P the load, and
+E* = E / (2 (1 - ν²)). With K(m) and E(m) the complete elliptic integrals, the squared eccentricity
+m and the half-axes a ≥ b follow from
+
+    B / A = (E(m) / (1 - m) - K(m)) / (K(m) - E(m))
+    a³ = 3 P (K(m) - E(m)) / (2π E* m A),    b = a √(1 - m)
+"""
 
 from dataclasses import dataclass
 
@@ -31,17 +37,19 @@ def hertz_patch(
     wheel_radius_mm: float, crown_radius_mm: float, modulus_mpa: float, poisson_ratio: float
 ) -> tuple[float, float]:
     """Half-axes along and across the rail under 1 N, for crossed cylinders of one steel."""
-    flat, sharp = sorted((0.5 / wheel_radius_mm, 0.5 / crown_radius_mm))
+    curvature_a, curvature_b = sorted((0.5 / wheel_radius_mm, 0.5 / crown_radius_mm))
     grid = 1 - np.geomspace(1e-4, 1 - 1e-4, 2000)[::-1]  # the eccentricity squared
     ratios = (ellipe(grid) / (1 - grid) - ellipk(grid)) / (ellipk(grid) - ellipe(grid))
-    m = np.interp(sharp / flat, ratios, grid)
-    stiffness = modulus_mpa / (2 * (1 - poisson_ratio**2))
-    long = (3 * (ellipk(m) - ellipe(m)) / (2 * np.pi * stiffness * m * flat)) ** (1 / 3)
+    m = np.interp(curvature_b / curvature_a, ratios, grid)
+    contact_modulus = modulus_mpa / (2 * (1 - poisson_ratio**2))
+    long = (3 * (ellipk(m) - ellipe(m)) / (2 * np.pi * contact_modulus * m * curvature_a)) ** (
+        1 / 3
+    )
     short = long * np.sqrt(1 - m)
     return (long, short) if wheel_radius_mm >= crown_radius_mm else (short, long)
 
 
 def patch_weights(half_length_mm: float) -> np.ndarray:
-    """Interpolation between the solved patches. Beyond them, the nearest stands in."""
+    """Interpolation between the solved patches. Beyond them, the nearest is used."""
     nodes = PATCH_HALF_LENGTHS_MM
     return lagrange_weights(nodes, float(np.clip(half_length_mm, nodes[0], nodes[-1])))

@@ -1,31 +1,38 @@
-"""Nested dissection: halve the elements again and again, across few shared nodes."""
+"""Geometric nested dissection: an order of elimination that keeps the Cholesky factor sparse.
 
-from __future__ import annotations
+The elements are split in two by a plane, and each half is split again. The nodes that two halves
+share (the separator) are eliminated after both. The plane is the one that minimises
+
+    vertices in the separator / (s (1 - s))
+
+where s is the share of the elements on one side.
+"""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
 
 _DIRECTIONS = np.array([d for d in itertools.product((-1, 0, 1), repeat=3) if d > (0, 0, 0)], float)
 _LEAF_ELEMENTS = 40
-_BINS = 32
+_BINS = 32  # candidate planes in each direction
+_MIN_SHARE = 0.15  # of the elements, on either side of a cut
 
 
 @dataclass(frozen=True)
 class Part:
-    """A branch or leaf of the dissection, with nodes named by their place in the order."""
+    """A branch or leaf of the dissection, with nodes numbered in the order of elimination."""
 
     depth: int
     elements: np.ndarray  # empty unless this is a leaf
-    own: slice  # the nodes that it eliminates
-    rest: np.ndarray  # the later nodes that it touches, ascending
+    pivots: slice  # the nodes that it eliminates
+    boundary: np.ndarray  # the later nodes that it touches, ascending
 
 
 def dissect(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, list[Part]]:
-    """Each node's place in the order of elimination, and the parts, children before parents."""
-    heights = points[cells[:, :4]].mean(axis=1) @ _DIRECTIONS.T
+    """Each node's rank in the order of elimination, and the parts, children before parents."""
+    projections = points[cells[:, :4]].mean(axis=1) @ _DIRECTIONS.T
     cells = cells.astype(np.int64)
     uses = np.bincount(cells.ravel(), minlength=len(points))
     rank, scratch = np.full((2, len(points)), -1)
@@ -33,19 +40,19 @@ def dissect(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, list[Par
 
     def visit(elements: np.ndarray, depth: int) -> None:
         nodes, local = _renumber(cells[elements], scratch)
-        inner = np.bincount(local.ravel()) == uses[nodes]
+        interior = np.bincount(local.ravel()) == uses[nodes]
         if len(elements) > _LEAF_ELEMENTS:
-            side = _smooth(_best_plane(heights[elements], local[:, :4]), local)
+            side = _refine_cut(_best_plane(projections[elements], local[:, :4]), local)
             visit(elements[side], depth + 1)
             visit(elements[~side], depth + 1)
             elements = elements[:0]
-        own = nodes[inner & (rank[nodes] < 0)]
-        start = parts[-1].own.stop if parts else 0
-        rank[own] = np.arange(start, start + len(own))
-        parts.append(Part(depth, elements, slice(start, start + len(own)), nodes[~inner]))
+        pivots = nodes[interior & (rank[nodes] < 0)]
+        start = parts[-1].pivots.stop if parts else 0
+        rank[pivots] = np.arange(start, start + len(pivots))
+        parts.append(Part(depth, elements, slice(start, start + len(pivots)), nodes[~interior]))
 
     visit(np.arange(len(cells)), 0)
-    return rank, [Part(p.depth, p.elements, p.own, np.sort(rank[p.rest])) for p in parts]
+    return rank, [replace(part, boundary=np.sort(rank[part.boundary])) for part in parts]
 
 
 @njit(cache=True)
@@ -65,20 +72,21 @@ def _renumber(cells: np.ndarray, number: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 @njit(cache=True)
-def _best_plane(heights: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """Of planes in each direction, the one that cuts the fewest vertices for its balance."""
+def _best_plane(projections: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """Each element's side of the best plane. `projections` is shaped (element, direction)."""
     count, vertices = len(corners), corners.max() + 1
     best, side = np.inf, np.arange(count) < count // 2
     bins = np.empty(count, np.int64)
-    for direction in range(heights.shape[1]):
-        height = heights[:, direction]
+    for direction in range(projections.shape[1]):
+        projection = projections[:, direction]
         # Bins span the middle of the elements, so that they are fine where the mesh is.
-        middle = height.mean()
-        reach = np.abs(height - middle).mean() * 1.2 + 1e-12
+        middle = projection.mean()
+        half_range = np.abs(projection - middle).mean() * 1.2 + 1e-12
         low, high = np.full(vertices, _BINS), np.zeros(vertices, np.int64)
         members, crossing = np.zeros(_BINS), np.zeros(_BINS)
         for e in range(count):
-            bins[e] = min(max(int(((height[e] - middle) / reach + 1) * _BINS / 2), 0), _BINS - 1)
+            scaled = (projection[e] - middle) / half_range + 1
+            bins[e] = min(max(int(scaled * _BINS / 2), 0), _BINS - 1)
             members[bins[e]] += 1
             for k in range(4):
                 v = corners[e, k]
@@ -89,7 +97,7 @@ def _best_plane(heights: np.ndarray, corners: np.ndarray) -> np.ndarray:
         cut, share, chosen = 0.0, 0.0, -1
         for b in range(_BINS - 1):
             cut, share = cut + crossing[b], share + members[b] / count
-            if 0.15 < share < 0.85 and cut / (share * (1 - share)) < best:
+            if _MIN_SHARE < share < 1 - _MIN_SHARE and cut / (share * (1 - share)) < best:
                 best, chosen = cut / (share * (1 - share)), b
         if chosen >= 0:
             side = bins <= chosen
@@ -97,8 +105,8 @@ def _best_plane(heights: np.ndarray, corners: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True)
-def _smooth(side: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """A plane leaves a jagged cut. Move over each element that adds no shared nodes by it."""
+def _refine_cut(side: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """A plane leaves a jagged cut. Move across it each element that adds no shared nodes."""
     uses = np.zeros((cells.max() + 1, 2), np.int64)
     sizes = np.zeros(2, np.int64)
     for e in range(len(cells)):
@@ -107,15 +115,15 @@ def _smooth(side: np.ndarray, cells: np.ndarray) -> np.ndarray:
             uses[cells[e, k], int(side[e])] += 1
     for _ in range(6):
         for e in range(len(cells)):
-            here, there = int(side[e]), 1 - int(side[e])
+            current, other = int(side[e]), 1 - int(side[e])
             gain = 0
             for k in range(10):
-                gain += int(uses[cells[e, k], here] == 1) - int(uses[cells[e, k], there] == 0)
-            if gain >= 0 and sizes[here] > 0.15 * len(cells):
+                gain += int(uses[cells[e, k], current] == 1) - int(uses[cells[e, k], other] == 0)
+            if gain >= 0 and sizes[current] > _MIN_SHARE * len(cells):
                 side[e] = not side[e]
-                sizes[here] -= 1
-                sizes[there] += 1
+                sizes[current] -= 1
+                sizes[other] += 1
                 for k in range(10):
-                    uses[cells[e, k], here] -= 1
-                    uses[cells[e, k], there] += 1
+                    uses[cells[e, k], current] -= 1
+                    uses[cells[e, k], other] += 1
     return side

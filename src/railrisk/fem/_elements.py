@@ -1,14 +1,17 @@
 """Linear elasticity on scikit-fem's ten-node tetrahedron.
 
+With N the shape functions and λ and μ Lamé's constants, the stiffness between axis i of node a and
+axis j of node b is
+
+    k_aibj = ∫ (λ N_a,i N_b,j + μ N_a,j N_b,i + μ δ_ij ∇N_a·∇N_b) dV
+
 scikit-fem supplies the element, its shape functions and its quadrature. They are mapped and
 multiplied here in compiled loops, many times faster than a vector `BilinearForm`, and with
 the Jacobian's sign kept so that a folded element cannot pass.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -21,11 +24,10 @@ from railrisk.fem._material import lame_constants
 # scikit-fem's rules of 4 and 24 points. Those between have negative weights, or points on the
 # edges, where a quarter-point element's Jacobian is zero.
 PLAIN_ORDER, RICH_ORDER = 2, 7
-_MOST_PLAIN_BULGE = 0.02
+_MAX_STRAIGHT_BULGE = 0.02  # a mid-side node's distance from halfway, over the element's size
 
 
-@dataclass(frozen=True)
-class Quadrature:
+class Quadrature(NamedTuple):
     """Shape functions at the integration points of a batch of elements."""
 
     values: np.ndarray  # point, node
@@ -35,16 +37,16 @@ class Quadrature:
 
 def quadrature(elements: np.ndarray, order: int) -> Quadrature:
     """`elements` holds the coordinates of each element's ten nodes."""
-    values, slopes, weights = _reference(order)
-    gradients, jacobians = _map_gradients(np.ascontiguousarray(elements), slopes)
-    folded = ~(jacobians > 0).all(axis=1)
+    values, grad_reference, weights = _reference_element(order)
+    gradients, determinants = _map_gradients(np.ascontiguousarray(elements), grad_reference)
+    folded = ~(determinants > 0).all(axis=1)
     if folded.any():
         x, y, z = elements[folded][0].mean(axis=0)
         raise ComputationError(
             f"The mesh has {folded.sum()} folded elements, the first near "
             f"x = {x:.1f}, y = {y:.1f}, z = {z:.1f} mm."
         )
-    return Quadrature(values, gradients, jacobians * weights)
+    return Quadrature(values, gradients, determinants * weights)
 
 
 def element_stiffness(points: np.ndarray, cells: np.ndarray, poisson_ratio: float) -> np.ndarray:
@@ -54,24 +56,23 @@ def element_stiffness(points: np.ndarray, cells: np.ndarray, poisson_ratio: floa
     curved = _is_curved(elements)
     for chosen, order in ((~curved, PLAIN_ORDER), (curved, RICH_ORDER)):
         rule = quadrature(elements[chosen], order)
-        rows = np.flatnonzero(chosen)
-        _stiffness(rule.gradients, rule.volumes, *lame_constants(poisson_ratio), rows, matrices)
+        _stiffness(rule, np.flatnonzero(chosen), lame_constants(poisson_ratio), matrices)
     return matrices
 
 
 def nodal_stress(
     points: np.ndarray, cells: np.ndarray, displacement: np.ndarray, poisson_ratio: float
 ) -> np.ndarray:
-    """Stress at each node in ParaView's order (xx, yy, zz, xy, yz, xz), for each load.
+    """Stress at each node in ParaView's order (xx, yy, zz, xy, yz, xz), shaped (node, load, 6).
 
     It is extrapolated from each element's integration points and averaged.
     """
     rule = quadrature(points[cells], PLAIN_ORDER)
     lam, mu = lame_constants(poisson_ratio)
-    gradient = np.einsum("enil,eqnj->eqlij", displacement[cells], rule.gradients, optimize=True)
+    grad_u = np.einsum("enil,eqnj->eqlij", displacement[cells], rule.gradients, optimize=True)
     rows, columns = [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]
-    stress = mu * (gradient[..., rows, columns] + gradient[..., columns, rows])
-    stress[..., :3] += lam * np.einsum("...ii", gradient)[..., None]
+    stress = mu * (grad_u[..., rows, columns] + grad_u[..., columns, rows])
+    stress[..., :3] += lam * np.einsum("...ii", grad_u)[..., None]
     nodes = np.column_stack([np.ones(10), ElementTetP2.doflocs])
     to_nodes = nodes @ np.linalg.inv(rule.values @ nodes)
     total = np.zeros((len(points), *stress.shape[2:]))
@@ -80,63 +81,66 @@ def nodal_stress(
 
 
 @cache
-def _reference(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _reference_element(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Shape functions (point, node), their gradients (point, node, ξ), and the weights."""
     element = ElementTetP2()
-    places, weights = get_quadrature(element, order)
-    values, slopes = zip(*(element.lbasis(places, node) for node in range(10)), strict=True)
-    return np.array(values).T, np.array(slopes).transpose(2, 0, 1).copy(), weights
+    points, weights = get_quadrature(element, order)
+    values, grad_reference = zip(*(element.lbasis(points, node) for node in range(10)), strict=True)
+    return np.array(values).T, np.array(grad_reference).transpose(2, 0, 1).copy(), weights
 
 
 def _is_curved(elements: np.ndarray) -> np.ndarray:
     corners = np.column_stack([1 - ElementTetP2.doflocs.sum(axis=1), ElementTetP2.doflocs])
     bulge = np.abs(elements - corners @ elements[:, :4]).max(axis=(1, 2))
-    return np.asarray(bulge > _MOST_PLAIN_BULGE * np.ptp(elements[:, :4], axis=1).max(axis=1))
+    return np.asarray(bulge > _MAX_STRAIGHT_BULGE * np.ptp(elements[:, :4], axis=1).max(axis=1))
 
 
 @njit(cache=True, error_model="numpy")
-def _map_gradients(elements: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    gradients = np.empty((len(elements), len(slopes), 10, 3))
-    jacobians = np.empty((len(elements), len(slopes)))
-    f, cofactor = np.empty((3, 3)), np.empty((3, 3))
+def _map_gradients(
+    elements: np.ndarray, grad_reference: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Shape-function gradients by x, y and z, and the Jacobian determinant at each point."""
+    gradients = np.empty((len(elements), len(grad_reference), 10, 3))
+    determinants = np.empty((len(elements), len(grad_reference)))
+    jac, cofactor = np.empty((3, 3)), np.empty((3, 3))
     for e in range(len(elements)):
-        for q in range(len(slopes)):
+        for q in range(len(grad_reference)):
             for i in range(3):
                 for j in range(3):
                     total = 0.0
                     for n in range(10):
-                        total += elements[e, n, i] * slopes[q, n, j]
-                    f[i, j] = total
+                        total += elements[e, n, i] * grad_reference[q, n, j]
+                    jac[i, j] = total
             for i in range(3):
                 for j in range(3):
                     a, b, c, d = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
-                    cofactor[i, j] = f[a, c] * f[b, d] - f[a, d] * f[b, c]
-            det = f[0, 0] * cofactor[0, 0] + f[0, 1] * cofactor[0, 1] + f[0, 2] * cofactor[0, 2]
-            jacobians[e, q] = det
+                    cofactor[i, j] = jac[a, c] * jac[b, d] - jac[a, d] * jac[b, c]
+            det = (
+                jac[0, 0] * cofactor[0, 0] + jac[0, 1] * cofactor[0, 1] + jac[0, 2] * cofactor[0, 2]
+            )
+            determinants[e, q] = det
             for n in range(10):
                 for i in range(3):
                     total = 0.0
                     for j in range(3):
-                        total += cofactor[i, j] * slopes[q, n, j]
+                        total += cofactor[i, j] * grad_reference[q, n, j]
                     gradients[e, q, n, i] = total / det
-    return gradients, jacobians
+    return gradients, determinants
 
 
 @njit(cache=True)
 def _stiffness(
-    gradients: np.ndarray,
-    volumes: np.ndarray,
-    lam: float,
-    mu: float,
-    rows: np.ndarray,
-    matrices: np.ndarray,
+    rule: Quadrature, rows: np.ndarray, lame: tuple[float, float], matrices: np.ndarray
 ) -> None:
-    flat = gradients.reshape(gradients.shape[0], gradients.shape[1], 30)
+    """Write the stiffness of each element of `rule` into its row of `matrices`."""
+    lam, mu = lame
+    flat = rule.gradients.reshape(*rule.volumes.shape, 30)
     products = np.empty((30, 30))
     for e in range(len(rows)):
         products[:] = 0.0
         for q in range(flat.shape[1]):
             for r in range(30):
-                weighted = volumes[e, q] * flat[e, q, r]
+                weighted = rule.volumes[e, q] * flat[e, q, r]
                 for c in range(30):
                     products[r, c] += weighted * flat[e, q, c]
         matrix = matrices[rows[e]]
@@ -144,9 +148,8 @@ def _stiffness(
             for b in range(0, 30, 3):
                 for i in range(3):
                     for j in range(3):
-                        matrix[a + i, b + j] = (
-                            lam * products[a + i, b + j] + mu * products[a + j, b + i]
-                        )
+                        r, c = a + i, b + j
+                        matrix[r, c] = lam * products[r, c] + mu * products[a + j, b + i]
                 trace = products[a, b] + products[a + 1, b + 1] + products[a + 2, b + 2]
                 for i in range(3):
                     matrix[a + i, b + i] += mu * trace

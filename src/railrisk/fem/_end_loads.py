@@ -1,6 +1,10 @@
-"""Unit loads on the two ends of the modelled length, and the pins that hold it still."""
+"""Unit loads on the two ends of the modelled length, and the springs that hold it still.
 
-from __future__ import annotations
+The tractions are those of beam theory. Under a unit moment the axial stress σ is the plane in x and
+y that has no net force and no lateral moment. Under a unit shear the axial stress is z σ, and the
+shear stress is ∇φ, where -∇²φ = σ on the section and ∂φ/∂n = 0 on its edge (Saint-Venant's flexure
+for a Poisson's ratio of 0).
+"""
 
 import numpy as np
 from skfem import Basis, ElementTriP2, LinearForm, MeshTri2, condense, solve
@@ -32,16 +36,14 @@ def end_loads(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
         on_end = np.abs(points[:, 2] - z) < 1e-6
         basis, nodes = flat_basis(points[:, :2], faces[on_end[faces].all(axis=1)])
         bending = _unit_bending_stress(basis)
-        # Shear stress is the gradient of a potential that balances the change in bending.
-        potential = solve(
-            *condense(laplace.assemble(basis), _lump(basis, bending), D=np.array([0]))
-        )
+        source = _nodal_forces(basis, bending)
+        potential = solve(*condense(laplace.assemble(basis), source, D=np.array([0])))
         shear = basis.interpolate(potential).grad
-        forces[nodes, 2, 0] = outward * _lump(basis, np.ones_like(bending))
-        forces[nodes, 2, 1] = outward * _lump(basis, bending)
-        forces[nodes, 2, 2] = outward * _lump(basis, bending * z)
+        forces[nodes, 2, 0] = outward * _nodal_forces(basis, np.ones_like(bending))
+        forces[nodes, 2, 1] = outward * source
+        forces[nodes, 2, 2] = outward * _nodal_forces(basis, bending * z)
         for axis in (0, 1):
-            forces[nodes, axis, 2] = outward * _lump(basis, shear[axis])
+            forces[nodes, axis, 2] = outward * _nodal_forces(basis, shear[axis])
     return forces
 
 
@@ -57,6 +59,7 @@ def pinned_factors(points: np.ndarray, cells: np.ndarray, poisson_ratio: float) 
     for node, axes in ((left, (0, 1, 2)), (right, (1, 2)), (top, (2,))):
         element, local = np.argwhere(cells == node)[0]
         for axis in axes:
+            # Doubling a diagonal entry adds a spring as stiff as the element itself.
             matrices[element, 3 * local + axis, 3 * local + axis] *= 2
     return Cholesky(points, cells, matrices)
 
@@ -64,10 +67,11 @@ def pinned_factors(points: np.ndarray, cells: np.ndarray, poisson_ratio: float) 
 def _unit_bending_stress(basis: Basis) -> np.ndarray:
     """The plane of stress with no net force, no lateral moment and a unit sagging moment."""
     x, y = np.asarray(basis.global_coordinates())
-    shapes = np.array([np.ones_like(x), x, y])
-    moments = np.einsum("ieq,jeq,eq->ij", shapes, shapes, basis.dx)
-    return np.tensordot(np.linalg.solve(moments, [0, 0, -1]), shapes, axes=1)
+    monomials = np.array([np.ones_like(x), x, y])
+    moments = np.einsum("ieq,jeq,eq->ij", monomials, monomials, basis.dx)
+    return np.tensordot(np.linalg.solve(moments, [0, 0, -1]), monomials, axes=1)
 
 
-def _lump(basis: Basis, traction: np.ndarray) -> np.ndarray:
+def _nodal_forces(basis: Basis, traction: np.ndarray) -> np.ndarray:
+    """The consistent nodal forces of a traction given at the integration points."""
     return np.asarray(LinearForm(lambda v, _: traction * v).assemble(basis))

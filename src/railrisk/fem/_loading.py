@@ -1,6 +1,12 @@
-"""What a case puts on the rail, once its service effects are switched on or off."""
+"""The loads that a case puts on the rail, once its service effects are switched on or off.
 
-from __future__ import annotations
+    dynamic wheel load = static load × (1 + 0.33 × speed in mph / wheel diameter in inches)
+    thermal tension = E α (neutral temperature - rail temperature)
+    residual tension in ksi = max(30 - 2.125 S, 10 - 0.125 S, 0)
+
+E is Young's modulus, α the thermal expansion, and S the crack's area in percent of the unworn
+head's. docs/growth.md gives the origin of each constant.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,10 +18,10 @@ from railrisk.common.errors import InputError, warn
 from railrisk.common.units import KN_PER_SHORT_TON, MM_PER_INCH, MPA_PER_KSI
 from railrisk.fem._contact import REFERENCE_TRACK, Contact, hertz_patch
 from railrisk.fem._track import decay_per_mm
-from railrisk.meshes import Outline, new_outline, shapes_of
+from railrisk.meshes import Ellipse, Outline, new_outline, shapes_of
 
 # The keys under [service] that each effect reads.
-_KEYS = {
+_EFFECT_KEYS = {
     "thermal": ("temperature_c", "neutral_temperature_c", "expansion_per_c"),
     "dynamic": ("speed_mph",),
     "curving": ("curvature_deg", "lateral_ratio", "contact_offset_mm"),
@@ -27,22 +33,24 @@ _KEYS = {
 class Vehicle:
     """A lone wheel, or a car that is one of an endless block of its kind."""
 
-    share: float
     wheel_n: float  # with the dynamic factor
-    axle_tons: float  # static
+    axle_tons: float  # static, in short tons
     patch_half_length_mm: float
+    share: float = 1  # of the vehicles that pass
     axles_mm: tuple[float, ...] = (0.0,)
-    length_mm: float | None = None
+    length_mm: float | None = None  # None for a lone wheel
 
 
 @dataclass(frozen=True)
 class Loading:
+    """The traffic, the track, and the stresses that stay between trains."""
+
     vehicles: tuple[Vehicle, ...]  # the heaviest first
-    decay: float
+    decay: float  # the track's β, per mm
     reference_decay: float  # on the track that the wheel's local effect is solved for
     contact: Contact | None
-    lateral_ratio: float
-    axial_mpa: float  # the case's own, and thermal
+    lateral_ratio: float  # lateral over vertical wheel load, L/V
+    axial_mpa: float  # the case's axial stress plus the thermal tension
     residual_mpa: float | None  # None: it relaxes as the crack grows
     head_area_mm2: float  # of the unworn rail
 
@@ -60,14 +68,15 @@ class Loading:
             raise InputError("With wheel_kn = 0 no load varies, so no crack grows.")
 
     def head_area_pct(self, width_mm: Any, height_mm: Any) -> Any:
+        """An ellipse's area, π w h / 4, in percent of the unworn head's."""
         return 25 * np.pi * width_mm * height_mm / self.head_area_mm2
 
-    def steady_mpa(self, width_mm: float, height_mm: float) -> float:
+    def steady_mpa(self, crack: Ellipse) -> float:
         """The tension that stays on a crack of this size between trains."""
         if self.residual_mpa is not None:
             return self.axial_mpa + self.residual_mpa
-        size = self.head_area_pct(width_mm, height_mm)
-        return self.axial_mpa + MPA_PER_KSI * max(30 - 2.125 * size, 10 - 0.125 * size, 0)
+        area_pct = self.head_area_pct(2 * crack.half_width_mm, 2 * crack.half_height_mm)
+        return self.axial_mpa + MPA_PER_KSI * max(30 - 2.125 * area_pct, 10 - 0.125 * area_pct, 0)
 
 
 def loading_of(case: Case, *, in_service: bool) -> Loading:
@@ -78,31 +87,24 @@ def loading_of(case: Case, *, in_service: bool) -> Loading:
     inertia = outline.section.vertical_inertia_mm4
     lateral, offset = _curving(service, outline) if on["curving"] else (0.0, 0.0)
     if (lateral or offset) and not on["contact"]:
-        raise InputError(
-            "Curving acts through the wheel's contact: set contact = true in [effects]."
-        )
-    along, across = hertz_patch(
-        service.wheel_diameter_mm / 2, outline.crown_radius_mm, modulus, case.rail.poisson_ratio
-    )
+        raise InputError("Curving needs the wheel's contact: set contact = true under [effects].")
+    radii_mm = service.wheel_diameter_mm / 2, outline.crown_radius_mm
+    along, across = hertz_patch(*radii_mm, modulus, case.rail.poisson_ratio)
     speed = service.speed_mph if on["dynamic"] else 0
     dynamic = 1 + 0.33 * speed / (service.wheel_diameter_mm / MM_PER_INCH)
 
-    def vehicle(share: float, wheel_kn: float, *layout: Any) -> Vehicle:
-        force = 1e3 * wheel_kn * dynamic
+    def vehicle(wheel_kn: float, **layout: Any) -> Vehicle:
+        force_n = 1e3 * wheel_kn * dynamic
         tons = 2 * wheel_kn / KN_PER_SHORT_TON
-        return Vehicle(share, force, tons, along * force ** (1 / 3), *layout)
+        return Vehicle(force_n, tons, patch_half_length_mm=along * force_n ** (1 / 3), **layout)
 
-    vehicles = [vehicle(1, case.load.wheel_kn)]
+    vehicles = [vehicle(case.load.wheel_kn)]
     if on["traffic"]:
-        vehicles = [
-            vehicle(
-                car.share,
-                car.wheel_kn or car.load_factor * case.load.wheel_kn,
-                car.axles_mm,
-                car.length_mm,
-            )
-            for car in case.cars
-        ]
+        vehicles = []
+        for car in case.cars:
+            wheel_kn = car.wheel_kn or car.load_factor * case.load.wheel_kn
+            layout = {"axles_mm": car.axles_mm, "length_mm": car.length_mm}
+            vehicles.append(vehicle(wheel_kn, share=car.share, **layout))
     cooling = service.neutral_temperature_c - service.temperature_c if on["thermal"] else 0
     return Loading(
         vehicles=tuple(sorted(vehicles, key=lambda v: -v.wheel_n)),
@@ -117,23 +119,27 @@ def loading_of(case: Case, *, in_service: bool) -> Loading:
 
 
 def switches(case: Case, in_service: bool) -> dict[str, bool]:
+    """Whether each service effect is on. `in_service` decides those that the case leaves unset."""
     return {name: in_service if on is None else on for name, on in case.effects}
 
 
 def warn_of_unused_keys(case: Case, *, in_service: bool) -> None:
-    on, usual = switches(case, in_service), Service()
+    on, defaults = switches(case, in_service), Service()
     changed = {
-        effect: [key for key in keys if getattr(case.service, key) != getattr(usual, key)]
-        for effect, keys in _KEYS.items()
+        effect: [key for key in keys if getattr(case.service, key) != getattr(defaults, key)]
+        for effect, keys in _EFFECT_KEYS.items()
     }
     changed["traffic"] = ["[[cars]]"] if case.cars != Case().cars else []
     for effect, keys in changed.items():
         if keys and not on[effect]:
-            warn(f"{', '.join(keys)}: not used here unless {effect} = true is set under [effects].")
+            warn(f"{', '.join(keys)}: not used unless {effect} = true is set under [effects].")
 
 
 def _curving(service: Service, outline: Outline) -> tuple[float, float]:
-    """Lateral over vertical force, and the contact's offset, on the high rail."""
+    """Lateral over vertical force, and the contact's offset, on the high rail.
+
+    Unless the case gives them, we assume 0.05 and 3 mm a degree of curve, up to 0.4 and 20 mm.
+    """
     lateral, offset = service.lateral_ratio, service.contact_offset_mm
     field_side, gauge_side = (0.75 * limit for limit in outline.head_span_mm)
     if lateral is None:

@@ -1,4 +1,4 @@
-"""Isotropic elasticity."""
+"""Isotropic elasticity: μ = E / (2 (1 + ν)) and λ = 2 μ ν / (1 - 2ν)."""
 
 
 def lame_constants(poisson_ratio: float) -> tuple[float, float]:

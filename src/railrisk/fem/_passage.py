@@ -1,6 +1,14 @@
-"""K against time as a vehicle passes, summed from a crack's unit responses."""
+"""K against a vehicle's position as it passes, by superposition of a crack's unit responses.
 
-from __future__ import annotations
+With P the wheel load, z each axle's distance from the crack, and M and V the moment and shear per
+unit load of a beam on an elastic foundation (`_track`):
+
+    K = P Σ_axles [M(z) K_moment + V(z) K_shear]
+
+With contact on, each axle adds P [K_vertical(z) + (L/V) K_lateral(z)] from `_wheel_field`, where
+L/V is the lateral ratio. Those fields already bend the rail as on the reference track, so M and V
+are then only the difference between the case's track and that one.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -16,7 +24,7 @@ from railrisk.fem._track import moment_and_shear, wheel_positions_mm
 from railrisk.meshes import Ellipse, Outline
 
 _NEAR_MM = np.round(OFFSETS_MM[np.abs(OFFSETS_MM) < 200], 1)
-_FADED = 12  # in decay lengths: further axles add under a hundred-thousandth
+_DECAY_LENGTHS = 12  # axles further than this many times 1/β add under a hundred-thousandth
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,8 @@ def wheel_responses(
         from railrisk.fem._wheel_field import WheelField
 
         field = WheelField(outline, contact, poisson_ratio)
-        each = [field.intensities(*pair) for pair in zip(cracks, faces.astype(float), strict=True)]
-        return {"wheel": np.array(each, np.float32)}
+        k = list(map(field.intensities, cracks, faces.astype(float)))
+        return {"wheel": np.array(k, np.float32)}
 
     digest = hashlib.sha256(faces.tobytes()).hexdigest()
     return np.asarray(cached((outline, contact, poisson_ratio, cracks, digest), solve)["wheel"])
@@ -52,34 +60,38 @@ class Passage:
 
     def __init__(self, loading: Loading, vehicle: Vehicle) -> None:
         self._loading, self.vehicle = loading, vehicle
-        self.positions_mm, axles = _places(loading, vehicle)
+        self.positions_mm, axles = _axle_positions(loading, vehicle)
         self._offsets = self.positions_mm[:, None] + axles
-        self.moment_and_shear = self._beam(loading.decay)
+        self.moment_and_shear = self._beam_loads(loading.decay)
 
     def intensities(self, response: Response) -> np.ndarray:
         """K from the wheels alone, shaped (..., position, mode, angle)."""
         beam = self.moment_and_shear
         if response.wheel is None:
-            return _combine(beam, response.ends[..., 1:, :, :])
-        # The wheel's own field already bends the rail as on the reference track.
-        beam = beam - self._beam(self._loading.reference_decay)
-        mix = np.outer(
-            [1, self._loading.lateral_ratio], patch_weights(self.vehicle.patch_half_length_mm)
-        )
+            return _superpose(beam, response.ends[..., 1:, :, :])
+        beam = beam - self._beam_loads(self._loading.reference_decay)
+        patches = patch_weights(self.vehicle.patch_half_length_mm)
+        mix = np.outer([1, self._loading.lateral_ratio], patches)
         wheel = np.einsum("dp,...dpzma->...zma", self.vehicle.wheel_n * mix, response.wheel)
         weights = cubic_weights(OFFSETS_MM, self._offsets).sum(axis=1)
-        return _combine(beam, response.ends[..., 1:, :, :]) + _combine(weights, wheel)
+        return _superpose(beam, response.ends[..., 1:, :, :]) + _superpose(weights, wheel)
 
-    def _beam(self, decay: float) -> np.ndarray:
+    def total_intensities(self, response: Response, steady_mpa: float) -> np.ndarray:
+        """K shaped (..., position, mode, angle), from the wheels and the steady tension."""
+        return self.intensities(response) + steady_mpa * response.ends[..., :1, :, :]
+
+    def _beam_loads(self, decay: float) -> np.ndarray:
+        """The moment and shear at the crack from all the axles, shaped (position, 2)."""
         return self.vehicle.wheel_n * np.array(moment_and_shear(self._offsets, decay)).sum(axis=2).T
 
 
-def _combine(weights: np.ndarray, units: np.ndarray) -> np.ndarray:
+def _superpose(weights: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Weights (position, load) times unit K (..., load, mode, angle), summed over the loads."""
     flat = weights @ units.reshape(*units.shape[:-2], -1)
     return np.asarray(flat.reshape(*flat.shape[:-1], *units.shape[-2:]))
 
 
-def _places(loading: Loading, vehicle: Vehicle) -> tuple[np.ndarray, np.ndarray]:
+def _axle_positions(loading: Loading, vehicle: Vehicle) -> tuple[np.ndarray, np.ndarray]:
     """Positions of the first axle, and every axle that matters relative to it."""
     if not vehicle.wheel_n:
         return np.zeros(1), np.zeros(1)
@@ -89,5 +101,5 @@ def _places(loading: Loading, vehicle: Vehicle) -> tuple[np.ndarray, np.ndarray]
     length, axles = vehicle.length_mm, np.array(vehicle.axles_mm) - vehicle.axles_mm[0]
     positions = np.append(np.arange(0, length, 100), near[:, None] - axles)
     positions = np.unique(((positions + length / 2) % length - length / 2).round(1))
-    cars = int(max(_FADED / loading.decay, OFFSETS_MM[-1]) / length + 1.5)
+    cars = int(max(_DECAY_LENGTHS / loading.decay, OFFSETS_MM[-1]) / length + 1.5)
     return positions, (axles + length * np.arange(-cars, cars + 1)[:, None]).ravel()

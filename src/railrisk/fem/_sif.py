@@ -1,4 +1,9 @@
-"""Stress intensity round a crack's front as a wheel rolls past."""
+"""Stress intensity factors round a crack's front as a wheel rolls past.
+
+    K = K_wheels + σ K_axial
+
+K_wheels is from `_passage`, σ is the steady tension, and K_axial is K per MPa of tension.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +19,13 @@ from railrisk.common.errors import warn
 from railrisk.fem._loading import Loading, loading_of, warn_of_unused_keys
 from railrisk.fem._passage import Passage, Response, wheel_responses
 from railrisk.fem._unit_solve import ANGLES_DEG, Problem, solve_unit_loads
-from railrisk.meshes import Ellipse, density_of, shapes_of
+from railrisk.meshes import density_of, shapes_of
 
 if TYPE_CHECKING:
     import meshio
 
 MODE_COLUMNS = ["k1_mpa_sqrt_m", "k2_mpa_sqrt_m", "k3_mpa_sqrt_m"]
-_WORRYING_SPREAD = 0.02
+_MAX_SPREAD = 0.02  # between the integration domains, as a share of peak K
 
 
 def sif(case: CaseSource = None, *, accuracy: str = "standard") -> pd.DataFrame:
@@ -32,7 +37,7 @@ def sif(case: CaseSource = None, *, accuracy: str = "standard") -> pd.DataFrame:
     `error_mpa_sqrt_m` adds an allowance for the mesh. `accuracy` is "standard" or "fine".
     Service effects are off unless the case switches them on. Solves are cached.
     """
-    return _Solved(read_case(case), accuracy, whole_field=False).table()
+    return _SolvedCase(read_case(case), accuracy, whole_field=False).table()
 
 
 def stress_field(case: CaseSource = None, *, accuracy: str = "standard") -> meshio.Mesh:
@@ -42,16 +47,17 @@ def stress_field(case: CaseSource = None, *, accuracy: str = "standard") -> mesh
     `crack_face`. Field data: `wheel_mm`. `mesh.write("model.vtu")` saves it for ParaView. It
     shows the steady tension, moment and shear, but not the wheel's contact or lateral load.
     """
-    return _Solved(read_case(case), accuracy, whole_field=True).field()
+    return _SolvedCase(read_case(case), accuracy, whole_field=True).field()
 
 
 def sif_and_field(case: Case, accuracy: str) -> tuple[pd.DataFrame, meshio.Mesh]:
-    solved = _Solved(case, accuracy, whole_field=True)
+    """`sif` and `stress_field` from one solve."""
+    solved = _SolvedCase(case, accuracy, whole_field=True)
     return solved.table(), solved.field()
 
 
 def mode_extremes(intensities: pd.DataFrame) -> pd.DataFrame:
-    """For each mode: its least and greatest K, and its largest range at one place."""
+    """For each mode: its least and greatest K, and its largest range at one point of the front."""
     modes = intensities.groupby("angle_deg")[MODE_COLUMNS]
     low, high = modes.min(), modes.max()
     columns = {"least": low.min(), "greatest": high.max(), "largest range": (high - low).max()}
@@ -59,13 +65,14 @@ def mode_extremes(intensities: pd.DataFrame) -> pd.DataFrame:
 
 
 def problem_of(case: Case, loading: Loading, accuracy: str) -> Problem:
+    """The finite-element problem for the case's crack. Contact needs loads on its faces."""
     outline, crack = shapes_of(case)
     face_loads = loading.contact is not None
     return Problem(outline, crack, density_of(accuracy), case.rail.poisson_ratio, face_loads)
 
 
 def response_of(problem: Problem, loading: Loading, solution: Arrays) -> Response:
-    """Its leading axis is the integration domain, the widest first."""
+    """The unit responses of one solved crack. Their first axis is the integration domain."""
     if loading.contact is None:
         return Response(solution["ends"], None)
     faces, cracks = solution["face"], [problem.crack] * len(solution["face"])
@@ -73,16 +80,7 @@ def response_of(problem: Problem, loading: Loading, solution: Arrays) -> Respons
     return Response(solution["ends"], wheel)
 
 
-def total_intensities(passage: Passage, response: Response, steady_mpa: float) -> np.ndarray:
-    """K shaped (..., position, mode, angle), from the wheels and the steady tension."""
-    return passage.intensities(response) + steady_mpa * response.ends[..., :1, :, :]
-
-
-def steady_on(crack: Ellipse, loading: Loading) -> float:
-    return loading.steady_mpa(2 * crack.half_width_mm, 2 * crack.half_height_mm)
-
-
-class _Solved:
+class _SolvedCase:
     """A case's crack under its heaviest vehicle."""
 
     def __init__(self, case: Case, accuracy: str, *, whole_field: bool) -> None:
@@ -90,27 +88,26 @@ class _Solved:
         loading = loading_of(case, in_service=False)
         problem = replace(problem_of(case, loading, accuracy), whole_field=whole_field)
         self._solution = solve_unit_loads(problem)
-        self._allowance, self._modulus_mpa = (
-            problem.density.error,
-            1e3 * case.rail.youngs_modulus_gpa,
-        )
+        self._mesh_error = problem.density.k_error
+        self._modulus_mpa = 1e3 * case.rail.youngs_modulus_gpa
         self._passage = Passage(loading, loading.vehicles[0])
-        self._steady = steady_on(problem.crack, loading)
+        self._steady = loading.steady_mpa(problem.crack)
         response = response_of(problem, loading, self._solution)
-        self._k = total_intensities(self._passage, response, self._steady)
+        # K is shaped (domain, position, mode, angle).
+        self._k = self._passage.total_intensities(response, self._steady)
 
     def table(self) -> pd.DataFrame:
         k, positions = self._k[0], self._passage.positions_mm
         spread = np.ptp(self._k, axis=0).max(axis=1)
-        if spread.max() > _WORRYING_SPREAD * np.abs(k).max():
+        if spread.max() > _MAX_SPREAD * np.abs(k).max():
             share = spread.max() / np.abs(k).max()
-            warn(f"The integration domains disagree by {share:.1%} of peak K. Try --accuracy fine.")
+            warn(f"The mesh leaves K uncertain by {share:.1%} of its peak. Try --accuracy fine.")
         # The mesh's error goes with each part of the load, even where the parts cancel.
         steady = self._steady * self._solution["ends"][0, 0]
-        size = np.abs(k - steady).max(axis=(1, 2)) + np.abs(steady).max()
+        load_scale = np.abs(k - steady).max(axis=(1, 2)) + np.abs(steady).max()
         values = {name: k[:, mode] for mode, name in enumerate(MODE_COLUMNS)} | {
             "spread_mpa_sqrt_m": spread,
-            "error_mpa_sqrt_m": spread + self._allowance * size[:, None],
+            "error_mpa_sqrt_m": spread + self._mesh_error * load_scale[:, None],
         }
         keys = {
             "wheel_mm": np.repeat(positions, len(ANGLES_DEG)),
@@ -123,8 +120,8 @@ class _Solved:
         import meshio
 
         solution = self._solution
-        widest = np.argmax(self._k[0, :, 0].max(axis=1).round(7))
-        loads = np.append(self._steady, self._passage.moment_and_shear[widest])
+        most_open = np.argmax(self._k[0, :, 0].max(axis=1).round(7))
+        loads = np.append(self._steady, self._passage.moment_and_shear[most_open])
         stress = np.einsum("nls,l->ns", solution["stress"], loads)
         differences = stress[:, :3] - np.roll(stress[:, :3], 1, axis=1)
         squared = (differences**2).sum(axis=1) / 2 + 3 * (stress[:, 3:] ** 2).sum(axis=1)
@@ -137,5 +134,5 @@ class _Solved:
                 "von_mises_mpa": np.sqrt(squared),
                 "crack_face": solution["side"],
             },
-            field_data={"wheel_mm": self._passage.positions_mm[[widest]]},
+            field_data={"wheel_mm": self._passage.positions_mm[[most_open]]},
         )

@@ -1,6 +1,10 @@
-"""The rail as a beam on an elastic foundation (Winkler)."""
+"""The rail as an endless beam on an elastic (Winkler) foundation.
 
-from __future__ import annotations
+With u the track modulus and EI the rail's bending stiffness, β = (u / 4EI)^¼. A unit wheel load at
+distance z along the rail gives the sagging moment M and the shear V:
+
+    M = e^(-β|z|) (cos β|z| - sin β|z|) / (4β)        V = sign(z) e^(-β|z|) cos β|z| / 2
+"""
 
 import numpy as np
 
@@ -12,9 +16,9 @@ def decay_per_mm(track_modulus_mpa: float, bending_stiffness_n_mm2: float) -> fl
 
 def moment_and_shear(wheel_mm: np.ndarray, decay: float) -> tuple[np.ndarray, np.ndarray]:
     """Sagging moment (N·mm) and its slope (N) at the crack, per N on a wheel at `wheel_mm`."""
-    reach = decay * np.abs(wheel_mm)
-    moment = np.exp(-reach) * (np.cos(reach) - np.sin(reach)) / (4 * decay)
-    return moment, np.sign(wheel_mm) * np.exp(-reach) * np.cos(reach) / 2
+    beta_z = decay * np.abs(wheel_mm)
+    moment = np.exp(-beta_z) * (np.cos(beta_z) - np.sin(beta_z)) / (4 * decay)
+    return moment, np.sign(wheel_mm) * np.exp(-beta_z) * np.cos(beta_z) / 2
 
 
 def wheel_positions_mm(decay: float) -> np.ndarray:

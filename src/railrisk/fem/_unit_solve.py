@@ -1,7 +1,5 @@
 """One cracked rail solved for unit loads. The problem is linear, so every load is a sum."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +23,12 @@ class Problem:
 
 
 def solve_unit_loads(problem: Problem) -> Arrays:
-    """`ends` is K shaped (domain, end load, mode, angle). `face` and the field are on request."""
+    """K per unit load, in MPa√m, from the cache if it is there.
+
+    `ends` is shaped (domain, end load, mode, angle), with the widest domain first. With
+    `face_loads`, `face` is shaped (domain, axis, polynomial, mode, angle). With `whole_field`, the
+    mesh, `displacement` (node, axis, end load) and `stress` (node, end load, 6) are added.
+    """
     require_fit(problem.crack, problem.outline)
     return cached(problem, lambda: _solve(problem))
 
@@ -42,17 +45,18 @@ def _solve(problem: Problem) -> Arrays:
     points, cells = mesh.points, mesh.cells_dict["tetra10"]
     integral = InteractionIntegral(mesh, problem.crack, problem.poisson_ratio, ANGLES_DEG)
     factors = pinned_factors(points, cells, problem.poisson_ratio)
-    moved = factors.solve(end_loads(points, cells))
-    result = {"ends": integral.intensities(moved), "unknowns": np.array(points.size)}
+    displacement = factors.solve(end_loads(points, cells))
+    result = {"ends": integral.intensities(displacement), "unknowns": np.array(points.size)}
     if problem.face_loads:
         result["face"] = face_intensities(mesh, problem.crack, factors, integral)
     if problem.whole_field:
-        del factors
+        del factors  # frees memory for the stresses
+        stress = nodal_stress(points, cells, displacement, problem.poisson_ratio)
         result |= {
             "points": points,
             "cells": cells.astype(np.int32),
             "side": mesh.point_data["face"].astype(np.int8),
-            "displacement": moved.astype(np.float32),
-            "stress": nodal_stress(points, cells, moved, problem.poisson_ratio).astype(np.float32),
+            "displacement": displacement.astype(np.float32),
+            "stress": stress.astype(np.float32),
         }
     return result

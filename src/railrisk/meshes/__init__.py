@@ -1,6 +1,7 @@
 """Rail outlines, the geometry of a crack, and their meshes. gmsh is loaded only to mesh.
 
-Start with `_case`, which turns a case into an outline and an ellipse, and then `_rail`.
+Start with `_case`, which turns a case into an `Outline` and an `Ellipse`. Then read `_rail`, which
+joins the elements round the crack front (`_tube`) to those that gmsh makes (`_gmsh`).
 """
 
 from railrisk.meshes._case import cracked_rail, density_of, new_outline, shapes_of

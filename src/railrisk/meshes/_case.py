@@ -34,6 +34,7 @@ def new_outline(case: Case) -> Outline:
 
 
 def shapes_of(case: Case) -> tuple[Outline, Ellipse]:
+    """The case's rail after its wear, and its crack, placed below the worn crown."""
     rail, crack = case.rail, case.crack
     outline = worn(new_outline(case), rail.head_wear_mm, rail.gauge_wear_mm, rail.ground_radius_mm)
     height = outline.crown_mm - crack.depth_mm

@@ -1,10 +1,13 @@
-"""Put mid-side nodes on a curved surface without folding the thin elements beneath it.
+"""Mesh untangling: put mid-side nodes on a curved surface without inverting the elements below.
 
-A ten-node tetrahedron's Jacobian is a cubic. If its 20 Bernstein coefficients are positive,
-so is the Jacobian everywhere. They are judged as shares of the straight element's.
+The Jacobian determinant of a ten-node tetrahedron is a cubic polynomial. If its 20 Bernstein
+coefficients b are positive, it is positive everywhere. With each b divided by the determinant of
+the straight element, the interior mid-side nodes are moved by L-BFGS to minimise
+
+    ½ Σ max(0.15 - b, 0)²
+
+Any element that is still nearly inverted is then straightened in steps.
 """
-
-from __future__ import annotations
 
 import itertools
 
@@ -14,68 +17,81 @@ from scipy.special import factorial
 
 # The corners of mid-side nodes 4 to 9, in the order that meshio and scikit-fem share.
 EDGES = np.array([(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)])
-_WANTED_JACOBIAN, _LEAST_JACOBIAN = 0.15, 0.005
+_TARGET_JACOBIAN, _MIN_JACOBIAN = 0.15, 0.005
+# The share of its curvature that a nearly inverted element keeps at each attempt; then none.
+_KEPT_SHARES = (0.9, 0.8, 0.7, 0.5, 0.5, 0.5)
+# The determinant is sampled at the 20 nodes of a cubic tetrahedron.
 _POWERS = np.array([p for p in itertools.product(range(4), repeat=4) if sum(p) == 3])
-_PLACES = _POWERS / 3
+_BARYCENTRIC = _POWERS / 3
 _TO_BERNSTEIN = np.linalg.inv(
-    (_PLACES[:, None] ** _POWERS).prod(axis=2) * 6 / factorial(_POWERS).prod(axis=1)
+    (_BARYCENTRIC[:, None] ** _POWERS).prod(axis=2) * 6 / factorial(_POWERS).prod(axis=1)
 )
 
 
 def curve_safely(
     straight: np.ndarray, curved: np.ndarray, cells: np.ndarray, free: np.ndarray
 ) -> np.ndarray:
-    """Bend the `free` mid-side nodes to make room. Where that fails, flatten the surface."""
+    """Node coordinates (node, axis) as near to `curved` as valid elements allow.
+
+    `straight` has every mid-side node halfway along its edge. `free` marks the nodes that may move.
+    """
     points = curved.copy()
 
-    def bent() -> np.ndarray:
+    def curved_cells() -> np.ndarray:
         return np.asarray(cells[(points != straight).any(axis=1)[cells].any(axis=1)])
 
-    def under(least: float, among: np.ndarray) -> np.ndarray:
-        return np.unique(among[_jacobians(points[among])[0].min(axis=1) < least])
+    def nodes_below(limit: float, among: np.ndarray) -> np.ndarray:
+        return np.unique(among[_jacobians(points[among])[0].min(axis=1) < limit])
 
-    tight = under(_WANTED_JACOBIAN, bent())
-    if len(movable := tight[free[tight]]):
-        _make_room(points, cells[np.isin(cells, movable).any(axis=1)], movable)
-    suspects = bent()
-    for share in itertools.chain((0.9, 0.8, 0.7, 0.5, 0.5, 0.5), itertools.repeat(0.0, len(cells))):
-        if not len(strained := under(_LEAST_JACOBIAN, suspects)):
+    distorted = nodes_below(_TARGET_JACOBIAN, curved_cells())
+    if len(movable := distorted[free[distorted]]):
+        _untangle(points, cells[np.isin(cells, movable).any(axis=1)], movable)
+    suspects = curved_cells()
+    for share in itertools.chain(_KEPT_SHARES, itertools.repeat(0.0, len(cells))):
+        if not len(inverted := nodes_below(_MIN_JACOBIAN, suspects)):
             break
-        points[strained] = straight[strained] + share * (points[strained] - straight[strained])
-        suspects = cells[np.isin(cells, strained).any(axis=1)]
+        points[inverted] = straight[inverted] + share * (points[inverted] - straight[inverted])
+        suspects = cells[np.isin(cells, inverted).any(axis=1)]
     return points
 
 
-def _make_room(points: np.ndarray, cells: np.ndarray, movable: np.ndarray) -> None:
-    def shortfall(places: np.ndarray) -> tuple[float, np.ndarray]:
-        points[movable] = places.reshape(-1, 3)
-        coefficients, derivatives = _jacobians(points[cells])
-        lack = np.maximum(_WANTED_JACOBIAN - coefficients, 0)
-        pulls = (lack @ _TO_BERNSTEIN)[..., None, None] * derivatives
-        gradient = np.zeros_like(points)
-        np.add.at(gradient, cells, -_SLOPES.T @ pulls.reshape(len(cells), -1, 3))
-        return float((lack**2).sum() / 2), gradient[movable].ravel()
+def _untangle(points: np.ndarray, cells: np.ndarray, movable: np.ndarray) -> None:
+    """Move the `movable` rows of `points`, in place."""
+
+    def penalty(coordinates: np.ndarray) -> tuple[float, np.ndarray]:
+        points[movable] = coordinates.reshape(-1, 3)
+        coefficients, cofactors = _jacobians(points[cells])
+        deficit = np.maximum(_TARGET_JACOBIAN - coefficients, 0)
+        weighted = (deficit @ _TO_BERNSTEIN)[..., None, None] * cofactors
+        grad_points = np.zeros_like(points)
+        np.add.at(grad_points, cells, -_GRAD_SHAPES.T @ weighted.reshape(len(cells), -1, 3))
+        return float((deficit**2).sum() / 2), grad_points[movable].ravel()
 
     start = points[movable].ravel()
-    best = minimize(shortfall, start, jac=True, method="L-BFGS-B", options={"maxiter": 20})
-    points[movable] = best.x.reshape(-1, 3)
+    optimum = minimize(penalty, start, jac=True, method="L-BFGS-B", options={"maxiter": 20})
+    points[movable] = optimum.x.reshape(-1, 3)
 
 
 def _jacobians(elements: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The Bernstein coefficients, and at each place the Jacobian's derivative by ∂x/∂ξ."""
-    columns = (_SLOPES @ elements).reshape(-1, len(_PLACES), 3, 3)
+    """The Bernstein coefficients (element, 20), and the determinant's gradient by ∂x/∂ξ.
+
+    `elements` is shaped (element, node, axis), and the gradient (element, sample, ξ, axis).
+    """
+    columns = (_GRAD_SHAPES @ elements).reshape(-1, len(_BARYCENTRIC), 3, 3)
     cofactors = np.cross(np.roll(columns, -1, axis=2), np.roll(columns, -2, axis=2))
     cofactors /= np.linalg.det(elements[:, 1:4] - elements[:, :1])[:, None, None, None]
     return (columns[:, :, 0] * cofactors[:, :, 0]).sum(axis=-1) @ _TO_BERNSTEIN.T, cofactors
 
 
-def _slopes() -> np.ndarray:
-    """∂N/∂ξ: a row for each place and direction, and a column for each node."""
+def _grad_shapes() -> np.ndarray:
+    """∂N/∂ξ of the shape functions: a row for each sample and ξ, and a column for each node."""
     unit, (i, j) = np.eye(4), EDGES.T
-    of_corners = (4 * _PLACES - 1)[:, None] * unit
-    of_sides = 4 * (_PLACES[:, None, j] * unit[:, i] + _PLACES[:, None, i] * unit[:, j])
-    by_barycentric = np.concatenate([of_corners, of_sides], axis=2)
-    return np.asarray(by_barycentric[:, 1:] - by_barycentric[:, :1]).reshape(-1, 10)
+    grad_corners = (4 * _BARYCENTRIC - 1)[:, None] * unit
+    grad_mid_sides = 4 * (
+        _BARYCENTRIC[:, None, j] * unit[:, i] + _BARYCENTRIC[:, None, i] * unit[:, j]
+    )
+    grad_barycentric = np.concatenate([grad_corners, grad_mid_sides], axis=2)
+    return np.asarray(grad_barycentric[:, 1:] - grad_barycentric[:, :1]).reshape(-1, 10)
 
 
-_SLOPES = _slopes()
+_GRAD_SHAPES = _grad_shapes()

@@ -1,6 +1,9 @@
-"""A flat elliptical crack placed in a rail. z runs along the rail, 0 at the crack's centre."""
+"""A flat elliptical crack placed in a rail. z runs along the rail, 0 at the crack's centre.
 
-from __future__ import annotations
+In the crack's plane the front is (a cos t, b sin t), with a half the width, b half the height and
+t the parametric angle. Its arc length grows as ds/dt = √(a² sin²t + b² cos²t), and its curvature
+is a b / (ds/dt)³.
+"""
 
 from dataclasses import dataclass
 
@@ -12,6 +15,7 @@ from railrisk.meshes._outline import Outline
 MIN_LIGAMENT_MM = 0.5
 MIN_AXIS_MM = 0.5
 MIN_ASPECT = 0.1
+_FRONT_ANGLES = np.linspace(0, 2 * np.pi, 720, endpoint=False)
 
 
 @dataclass(frozen=True)
@@ -35,11 +39,12 @@ class Ellipse:
         return np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
 
     def front(self, angle: np.ndarray) -> np.ndarray:
-        flat = [self.half_width_mm * np.cos(angle), self.half_height_mm * np.sin(angle)]
-        return self.centre + np.stack(flat, axis=-1) @ self.axes[:2]
+        """The points of the front at these angles, with x, y and z along a new last axis."""
+        in_plane = [self.half_width_mm * np.cos(angle), self.half_height_mm * np.sin(angle)]
+        return self.centre + np.stack(in_plane, axis=-1) @ self.axes[:2]
 
     def speed(self, angle: np.ndarray) -> np.ndarray:
-        """Length of front per radian."""
+        """ds/dt, the length of front per radian of parametric angle."""
         return np.hypot(self.half_width_mm * np.sin(angle), self.half_height_mm * np.cos(angle))
 
     def curvature(self, angle: np.ndarray) -> np.ndarray:
@@ -47,37 +52,34 @@ class Ellipse:
 
     def outward(self, angle: np.ndarray) -> np.ndarray:
         """Unit vectors in the crack's plane, square to the front, pointing into sound steel."""
-        flat = [self.half_height_mm * np.cos(angle), self.half_width_mm * np.sin(angle)]
-        return np.stack(flat, axis=-1) @ self.axes[:2] / self.speed(angle)[..., None]
+        in_plane = [self.half_height_mm * np.cos(angle), self.half_width_mm * np.sin(angle)]
+        return np.stack(in_plane, axis=-1) @ self.axes[:2] / self.speed(angle)[..., None]
 
     def nearest_angle(self, points: np.ndarray, guess: np.ndarray) -> np.ndarray:
         """The angle of the point on the front nearest each point, by Newton's method."""
         a, b = self.half_width_mm, self.half_height_mm
         u, v = np.moveaxis((points - self.centre) @ self.axes[:2].T, -1, 0)
         angle = guess
-        for _ in range(4):
+        for _ in range(4):  # minimises half the squared distance
             cos, sin = np.cos(angle), np.sin(angle)
-            slope = (b * b - a * a) * sin * cos + a * u * sin - b * v * cos
-            bend = (b * b - a * a) * (cos**2 - sin**2) + a * u * cos + b * v * sin
-            angle = angle - slope / bend
+            grad = (b * b - a * a) * sin * cos + a * u * sin - b * v * cos
+            hessian = (b * b - a * a) * (cos**2 - sin**2) + a * u * cos + b * v * sin
+            angle = angle - grad / hessian
         return angle
 
     def ligament_mm(self, outline: Outline) -> float:
         """The least steel between the front and the rail's surface."""
-        return float(outline.clearance_mm(self.front(_ROUND)[:, :2]).min())
-
-
-_ROUND = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+        return float(outline.clearance_mm(self.front(_FRONT_ANGLES)[:, :2]).min())
 
 
 def misfit(crack: Ellipse, outline: Outline) -> str | None:
     """Why the crack cannot be modelled in this rail, or None if it can."""
     short, long = sorted((2 * crack.half_width_mm, 2 * crack.half_height_mm))
-    front = crack.front(_ROUND)[:, :2]
+    front = crack.front(_FRONT_ANGLES)[:, :2]
     clearance = outline.clearance_mm(front)
     worst = int(np.argmin(clearance))
     if clearance[worst] < MIN_LIGAMENT_MM:
-        where = f"at {np.degrees(_ROUND[worst]):.0f}° round the front"
+        where = f"at {np.degrees(_FRONT_ANGLES[worst]):.0f}° round the front"
         if clearance[worst] <= 0:
             return f"it lies {-clearance[worst]:.1f} mm outside the rail's surface {where}"
         return (

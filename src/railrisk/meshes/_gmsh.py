@@ -1,6 +1,8 @@
-"""Everything that talks to gmsh: it fills the rail, outside the tube, with tetrahedra."""
+"""Everything that calls gmsh: it fills the rail, outside the crack-front tube, with tetrahedra.
 
-from __future__ import annotations
+The rail's surface and the crack inside the tube (the disc) are meshed first. The volume between
+those triangles and the tube's is meshed next, so the two meshes share their nodes.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -19,19 +21,19 @@ SYSTEM_LIBRARIES = (
     "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxext6 libxft2 libfontconfig1 "
     "libxinerama1 libx11-6 libgomp1"
 )
-_TRIANGLE, _TETRAHEDRON = 2, 4
-_one_at_a_time = threading.Lock()  # gmsh keeps its state in globals
+_TRIANGLE, _TETRAHEDRON = 2, 4  # gmsh's codes for the element types
+_GMSH_LOCK = threading.Lock()  # gmsh keeps its state in globals
 
 
 @dataclass(frozen=True)
 class Filling:
     """The rail outside the tube."""
 
-    points: np.ndarray
-    given: int  # how many of the points, at the start, are the tube's
+    points: np.ndarray  # (vertex, axis)
+    tube_vertices: int  # how many of the points, at the start, are the tube's
     surfaces: np.ndarray  # every triangle of the rail's surface, the ends and the disc
     tetrahedra: np.ndarray
-    disc: np.ndarray  # triangles of the crack inside the tube's seam
+    disc: np.ndarray  # triangles of the crack inside the tube
     sides: list[np.ndarray]  # triangles on each piece of the outline
 
 
@@ -47,35 +49,31 @@ def load_gmsh() -> Any:
     return gmsh
 
 
-def fill_rail(
-    outline: Outline,
-    density: Density,
-    tube: Tube | None,
-    sources: np.ndarray,
-) -> Filling:
-    """Mesh a length of rail. `sources` has rows of x, y, z and the element size wanted there."""
+def fill_rail(outline: Outline, density: Density, tube: Tube | None, sizes: np.ndarray) -> Filling:
+    """Mesh a length of rail. `sizes` has rows of x, y, z and the element size wanted there."""
     tube_points = np.empty((0, 3)) if tube is None else tube.points
     with _session() as gmsh:
-        with _model(gmsh):
-            sides, ends = _draw_rail(gmsh, outline, density.half_length_mm)
-            disc_tag = None if tube is None else _draw_disc(gmsh, tube_points[tube.seam])
-            _grade(gmsh, sources, density)
-            gmsh.model.mesh.generate(2)
-            tags, surface_points = _nodes(gmsh)
-            points, number = _append_new(tube_points, tags, surface_points)
-            walls = [number[_cells(gmsh, _TRIANGLE, tag)] for tag in sides + ends]
-            disc = np.empty((0, 3), int)
-            if disc_tag is not None:
-                disc = number[_cells(gmsh, _TRIANGLE, disc_tag)]
-        with _model(gmsh):
-            shells = [np.vstack(walls)] + ([] if tube is None else [tube.skin])
-            _draw_volume(gmsh, points, shells, disc)
-            _grade(gmsh, sources, density)
-            gmsh.model.mesh.generate(3)
-            points, number = _append_new(points, *_nodes(gmsh))
-            tetrahedra = number[_cells(gmsh, _TETRAHEDRON, -1)]
+        gmsh.model.add("rail")
+        sides, ends = _draw_rail(gmsh, outline, density.half_length_mm)
+        disc_tag = None if tube is None else _draw_disc(gmsh, tube_points[tube.seam])
+        _set_size_field(gmsh, sizes, density)
+        gmsh.model.mesh.generate(2)
+        points, row_of_tag = _append_nodes(gmsh, tube_points)
+        walls = [row_of_tag[_cells(gmsh, _TRIANGLE, tag)] for tag in sides + ends]
+        disc = np.empty((0, 3), int)
+        if disc_tag is not None:
+            disc = row_of_tag[_cells(gmsh, _TRIANGLE, disc_tag)]
+        gmsh.model.remove()
+
+        gmsh.model.add("rail")
+        shells = [np.vstack(walls)] + ([] if tube is None else [tube.skin])
+        _draw_volume(gmsh, points, shells, disc)
+        _set_size_field(gmsh, sizes, density)
+        gmsh.model.mesh.generate(3)
+        points, row_of_tag = _append_nodes(gmsh, points)
+        tetrahedra = row_of_tag[_cells(gmsh, _TETRAHEDRON, -1)]
     surfaces = np.vstack([*walls, disc])
-    return Filling(points, len(tube_points), surfaces, tetrahedra, disc, walls[: len(sides)])
+    return Filling(points, len(tube_points), surfaces, tetrahedra, disc, sides=walls[: len(sides)])
 
 
 @contextmanager
@@ -89,7 +87,7 @@ def _session() -> Iterator[Any]:
         "Mesh.LcIntegrationPrecision": 1e-4,
         "Mesh.OptimizeThreshold": 0.35,
     }
-    with _one_at_a_time:
+    with _GMSH_LOCK:
         if gmsh.isInitialized():
             raise ComputationError("gmsh is already in use: call gmsh.finalize() before meshing.")
         gmsh.initialize(interruptible=False, readConfigFiles=False)
@@ -103,13 +101,6 @@ def _session() -> Iterator[Any]:
             raise ComputationError(f"gmsh could not mesh the rail: {error}") from error
         finally:
             gmsh.finalize()
-
-
-@contextmanager
-def _model(gmsh: Any) -> Iterator[None]:
-    gmsh.model.add("rail")
-    yield
-    gmsh.model.remove()
 
 
 def _draw_rail(gmsh: Any, outline: Outline, half_length_mm: float) -> tuple[list[int], list[int]]:
@@ -152,21 +143,22 @@ def _draw_volume(gmsh: Any, points: np.ndarray, shells: list[np.ndarray], disc: 
         model.mesh.embed(2, tags[-1:], 3, volume)
 
 
-def _grade(gmsh: Any, sources: np.ndarray, density: Density) -> None:
-    """Let element size grow with distance from the sources, which are grouped by size."""
-    field, far = gmsh.model.mesh.field, density.far_size_mm
-    gmsh.option.setNumber("Mesh.MeshSizeMax", far)
+def _set_size_field(gmsh: Any, sources: np.ndarray, density: Density) -> None:
+    """Let the element size grow linearly with distance from each source (x, y, z, size)."""
+    field, far_mm = gmsh.model.mesh.field, density.far_size_mm
+    gmsh.option.setNumber("Mesh.MeshSizeMax", far_mm)
     # Sources are drawn as points; any that no element uses are dropped with the unused nodes.
     tags = np.array([gmsh.model.geo.addPoint(*source[:3]) for source in sources])
     gmsh.model.geo.synchronize()
+    # Sources within a factor of 1.3 in size share one field, which keeps gmsh fast.
     groups = np.round(np.log(sources[:, 3]) / np.log(1.3))
     ramps = []
     for group in np.unique(groups):
-        size = min(float(sources[groups == group, 3].mean()), 0.99 * far)
+        size = min(float(sources[groups == group, 3].mean()), 0.99 * far_mm)
         distance, ramp = field.add("Distance"), field.add("Threshold")
         field.setNumbers(distance, "PointsList", tags[groups == group].tolist())
-        settings = {"InField": distance, "SizeMin": size, "SizeMax": far, "DistMin": size}
-        settings["DistMax"] = size + (far - size) / density.grading
+        settings = {"InField": distance, "SizeMin": size, "SizeMax": far_mm, "DistMin": size}
+        settings["DistMax"] = size + (far_mm - size) / density.grading
         for name, value in settings.items():
             field.setNumber(ramp, name, value)
         ramps.append(ramp)
@@ -176,23 +168,18 @@ def _grade(gmsh: Any, sources: np.ndarray, density: Density) -> None:
         field.setAsBackgroundMesh(smallest)
 
 
-def _nodes(gmsh: Any) -> tuple[np.ndarray, np.ndarray]:
-    tags, coordinates, _ = gmsh.model.mesh.getNodes()
-    return tags.astype(int), coordinates.reshape(-1, 3)
-
-
 def _cells(gmsh: Any, kind: int, tag: int) -> np.ndarray:
     nodes = gmsh.model.mesh.getElementsByType(kind, tag)[1]
     return nodes.astype(int).reshape(-1, 3 if kind == _TRIANGLE else 4)
 
 
-def _append_new(
-    known: np.ndarray, tags: np.ndarray, found: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Add the points not yet known, and map gmsh's tags, which it renumbers, to our rows."""
-    distance, row = KDTree(known).query(found)
+def _append_nodes(gmsh: Any, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Add gmsh's new nodes to the `known` points, and map its tags, which it renumbers, to rows."""
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    tags, coordinates = tags.astype(int), coordinates.reshape(-1, 3)
+    distance, row = KDTree(known).query(coordinates)
     new = distance > 1e-9
     row[new] = len(known) + np.arange(new.sum())
-    number = np.zeros(tags.max() + 1, int)
-    number[tags] = row
-    return np.vstack([known, found[new]]), number
+    row_of_tag = np.zeros(tags.max() + 1, int)
+    row_of_tag[tags] = row
+    return np.vstack([known, coordinates[new]]), row_of_tag

@@ -3,8 +3,6 @@
 x runs across the rail, positive to the gauge side, and y up from the base, both in mm.
 """
 
-from __future__ import annotations
-
 import csv
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -53,12 +51,12 @@ class Outline:
             return start, end, None
         chord = end - start
         inward = np.array([chord[1], -chord[0]]) / np.hypot(*chord)
-        reach = np.sqrt(radius**2 - chord @ chord / 4)
-        return start, end, (start + end) / 2 + np.sign(radius) * reach * inward
+        centre_offset = np.sqrt(radius**2 - chord @ chord / 4)
+        return start, end, (start + end) / 2 + np.sign(radius) * centre_offset * inward
 
     @cached_property
     def polygon(self) -> np.ndarray:
-        """The outline as closely spaced points."""
+        """The outline as closely spaced points, shaped (point, axis)."""
         runs = []
         for index in range(len(self.corners)):
             start, end, centre = self.piece(index)
@@ -69,8 +67,7 @@ class Outline:
 
     @cached_property
     def section(self) -> Section:
-        area, centroid, inertia = _moments(self.polygon)
-        return Section(area, (centroid[0], centroid[1]), inertia[1])
+        return _section_moments(self.polygon)
 
     @cached_property
     def crown_mm(self) -> float:
@@ -79,7 +76,7 @@ class Outline:
 
     @cached_property
     def crown_radius_mm(self) -> float:
-        """The running surface's radius as a wheel feels it, kept between 100 and 1,000 mm."""
+        """The radius of the crown's middle 20 mm, from a parabola, kept within 100 to 1,000 mm."""
         x = np.linspace(-10, 10, 41)
         return float(1 / np.clip(-2 * np.polyfit(x, self.top_mm(x), 2)[0], 1e-3, 1e-2))
 
@@ -91,9 +88,11 @@ class Outline:
 
     @cached_property
     def head_area_mm2(self) -> float:
-        """Down to where the two undersides, continued, meet."""
-        (x, y), (slope, bottom) = self.polygon.T, self._underside
-        return _moments(np.column_stack([x, np.maximum(y, bottom + slope * np.abs(x))]))[0]
+        """The area of the head, down to where its two undersides, continued, meet."""
+        x, y = self.polygon.T
+        slope, bottom = self._underside
+        head = np.column_stack([x, np.maximum(y, bottom + slope * np.abs(x))])
+        return _section_moments(head).area_mm2
 
     def top_mm(self, x: np.ndarray) -> np.ndarray:
         """Height of the running surface."""
@@ -109,11 +108,12 @@ class Outline:
 
     @cached_property
     def _underside(self) -> tuple[float, float]:
-        """Its slope, and its height on the centre line; zeros if there is no head."""
+        """The slope of the head's underside and its height at x = 0; zeros if there is no head."""
         steps = np.roll(self.polygon, -1, axis=0) - self.polygon
         x, y = self.polygon.T
         upper = y > self.crown_mm / 2
-        midway = np.abs(x / x[upper].min() - 0.72) < 0.02  # on the field side, which wears least
+        # Sample the underside 70 to 74% of the way out on the field side, which wears least.
+        midway = np.abs(x / x[upper].min() - 0.72) < 0.02
         underside = np.flatnonzero(upper & midway & (steps[:, 0] < 0))
         if len(underside) < 2:
             return 0.0, 0.0
@@ -123,9 +123,9 @@ class Outline:
     def clearance_mm(self, points: np.ndarray) -> np.ndarray:
         """Distance from each (x, y) to the surface; negative outside the steel."""
         distance, nearest = self._tree.query(points)
-        along = self.polygon[(nearest + 1) % len(self.polygon)] - self.polygon[nearest - 1]
-        away = points - self.polygon[nearest]
-        return np.copysign(distance, away[:, 0] * along[:, 1] - away[:, 1] * along[:, 0])
+        tangent = self.polygon[(nearest + 1) % len(self.polygon)] - self.polygon[nearest - 1]
+        offset = points - self.polygon[nearest]
+        return np.copysign(distance, offset[:, 0] * tangent[:, 1] - offset[:, 1] * tangent[:, 0])
 
     @cached_property
     def _tree(self) -> Any:
@@ -135,8 +135,9 @@ class Outline:
 
 
 def onto_arc(points: np.ndarray, centre: np.ndarray, radius: float) -> np.ndarray:
-    spokes = points - centre
-    return centre + abs(radius) * spokes / np.linalg.norm(spokes, axis=1, keepdims=True)
+    """Move each point along its radius onto the circle."""
+    radial = points - centre
+    return centre + abs(radius) * radial / np.linalg.norm(radial, axis=1, keepdims=True)
 
 
 @cache
@@ -151,11 +152,11 @@ def standard_outline(name: str) -> Outline:
     return Outline(name, tuple(right + left), tuple(radii + radii[::-1]))
 
 
-def _moments(polygon: np.ndarray) -> tuple[float, list[float], list[float]]:
-    """Area, centroid, and the integrals of x² and y² about it, by Green's theorem."""
-    here, ahead = polygon, np.roll(polygon, -1, axis=0)
-    twice_area = ahead[:, 0] * here[:, 1] - here[:, 0] * ahead[:, 1]
+def _section_moments(polygon: np.ndarray) -> Section:
+    """Area, centroid and second moment of a clockwise polygon, by Green's theorem."""
+    start, end = polygon, np.roll(polygon, -1, axis=0)
+    twice_area = end[:, 0] * start[:, 1] - start[:, 0] * end[:, 1]
     area = twice_area.sum() / 2
-    centroid = twice_area @ (here + ahead) / (6 * area)
-    inertia = twice_area @ (here**2 + here * ahead + ahead**2) / 12 - area * centroid**2
-    return float(area), centroid.tolist(), inertia.tolist()
+    centroid = twice_area @ (start + end) / (6 * area)
+    inertia = twice_area @ (start**2 + start * end + end**2) / 12 - area * centroid**2
+    return Section(float(area), (float(centroid[0]), float(centroid[1])), float(inertia[1]))

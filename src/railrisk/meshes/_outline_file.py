@@ -1,6 +1,4 @@
-"""A user's rail outline."""
-
-from __future__ import annotations
+"""A user's rail outline: read from a table, centred, checked and fitted with arcs."""
 
 from pathlib import Path
 
@@ -13,22 +11,24 @@ from railrisk.meshes._outline import Outline
 from railrisk.tables import Table, read_table
 
 MAX_POINTS = 20_000
-_PAIRS = (("x_mm", "y_mm", 1.0), ("x_in", "y_in", MM_PER_INCH), ("x_end", "y_end", 1.0))
-_KNOWN = (*(name for *names, _ in _PAIRS for name in names), "kind", "radius_mm", "xc", "yc")
+# The pairs of columns that may give the points, each with its unit in mm.
+_XY_COLUMNS = (("x_mm", "y_mm", 1.0), ("x_in", "y_in", MM_PER_INCH), ("x_end", "y_end", 1.0))
+_COLUMNS = ("x_mm", "y_mm", "x_in", "y_in", "x_end", "y_end", "kind", "radius_mm", "xc", "yc")
 
 
 def read_outline(path: Path) -> Outline:
     """Points in order round the whole rail or its right half, or the right half's arcs."""
-    table = read_table(path, _KNOWN, what="outline", text_columns=("kind",))
+    table = read_table(path, _COLUMNS, what="outline", text_columns=("kind",))
     if len(table.frame) > MAX_POINTS:
         raise InputError(f"{path}: an outline has at most {MAX_POINTS:,} points.")
-    x, y, scale = next((pair for pair in _PAIRS if pair[0] in table), _PAIRS[0])
+    x, y, scale = next((pair for pair in _XY_COLUMNS if pair[0] in table), _XY_COLUMNS[0])
     points = scale * np.column_stack([table.required_numbers(x), table.required_numbers(y)])
     table.require(np.abs(points).max(axis=1) < 1e4, x, "is too far out to lie on a rail")
     if "xc" in table:
         points = _along_arcs(table, points)
     ends = points[[0, -1]]
-    if points[:, 0].min() > -0.5 and ends[:, 0].max() < 3 and np.ptp(ends[:, 1]) > 50:  # a half
+    # A right half starts and ends near the centre line, far apart in height. Mirror it.
+    if points[:, 0].min() > -0.5 and ends[:, 0].max() < 3 and np.ptp(ends[:, 1]) > 50:
         points = np.vstack([points, points[points[:, 0] > 0.01][::-1] * [-1, 1]])
     points = points[np.abs(points - np.roll(points, 1, axis=0)).max(axis=1) > 1e-6]
     if len(points) < 8 or not 80 <= np.ptp(points[:, 1]) <= 250 or np.ptp(points[:, 0]) > 250:
@@ -36,6 +36,7 @@ def read_outline(path: Path) -> Outline:
             f"{path}: this is not a whole rail 80 to 250 mm high. Check the unit, and that the "
             "points go round the head, web and foot."
         )
+    # Make the points run clockwise from the top, with the origin at the middle of the base.
     ahead = np.roll(points, -1, axis=0)
     if (ahead[:, 0] * points[:, 1] - points[:, 0] * ahead[:, 1]).sum() < 0:
         points = points[::-1]
@@ -44,12 +45,9 @@ def read_outline(path: Path) -> Outline:
     outline = fit_outline(path.name, np.roll(points, -np.argmax(points[:, 1]), axis=0))
     if _crosses_itself(outline.polygon[::20]):
         raise InputError(f"{path}: the outline crosses itself. List its points in order.")
-    web = outline.clearance_mm(np.array([[0, outline.crown_mm / 2]]))[0]
-    if (
-        web < 0
-        or outline.head_bottom_mm < outline.crown_mm / 2
-        or np.ptp(outline.head_span_mm) > np.ptp(foot)
-    ):
+    has_web = outline.clearance_mm(np.array([[0, outline.crown_mm / 2]]))[0] >= 0
+    has_head = outline.head_bottom_mm >= outline.crown_mm / 2
+    if not (has_web and has_head) or np.ptp(outline.head_span_mm) > np.ptp(foot):
         raise InputError(
             f"{path}: no head was found on a web above a wider foot. y must point up, and a half "
             "outline must start and end at x = 0."
@@ -58,7 +56,7 @@ def read_outline(path: Path) -> Outline:
 
 
 def _along_arcs(table: Table, ends: np.ndarray) -> np.ndarray:
-    """Rows that each end a line, or an arc about (xc, yc), starting from the crown."""
+    """Points from the crown down, for rows that each end a line or an arc about (xc, yc)."""
     centres = np.column_stack([table.numbers("xc"), table.numbers(table.find("yc"))])
     is_arc = ~np.isnan(centres).any(axis=1)
     for column in ("xc", "yc"):
@@ -68,15 +66,16 @@ def _along_arcs(table: Table, ends: np.ndarray) -> np.ndarray:
     for end, centre, arc in zip(ends, centres, is_arc, strict=True):
         run = np.linspace(runs[-1][-1], end, 41)[1:] if arc else end[None]
         if arc:
-            spokes = run - centre
-            run = centre + spokes * np.hypot(*spokes[-1]) / np.hypot(*spokes.T)[:, None]
+            radial = run - centre
+            run = centre + radial * np.hypot(*radial[-1]) / np.hypot(*radial.T)[:, None]
         runs.append(run)
     return np.vstack(runs)
 
 
 def _crosses_itself(points: np.ndarray) -> bool:
+    """Two edges cross if the ends of each lie on opposite sides of the other."""
     steps = np.roll(points, -1, axis=0) - points
-    apart = points[None] - points[:, None]
-    side = steps[:, None, 0] * apart[..., 1] - steps[:, None, 1] * apart[..., 0]
-    straddles = side * np.roll(side, -1, axis=1) < -1e-9
+    offsets = points[None] - points[:, None]
+    cross = steps[:, None, 0] * offsets[..., 1] - steps[:, None, 1] * offsets[..., 0]
+    straddles = cross * np.roll(cross, -1, axis=1) < -1e-9
     return bool((straddles & straddles.T).any())

@@ -1,7 +1,5 @@
 """The crack, its stress field and its stress intensities."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import meshio
@@ -16,35 +14,25 @@ from railrisk.report.page import COLOURS, GREY, Picture, Section, drawing, listi
 
 _MODE_NAMES = ("K I, opening", "K II, sliding", "K III, tearing")
 # A ten-node tetrahedron as eight with four nodes.
-_EIGHTHS = np.array(
-    [
-        *[(0, 4, 6, 7), (1, 4, 5, 8), (2, 5, 6, 9), (3, 7, 8, 9)],
-        *[(4, 9, 5, 6), (4, 9, 6, 7), (4, 9, 7, 8), (4, 9, 8, 5)],
-    ]
-)
+_AT_CORNERS = [(0, 4, 6, 7), (1, 4, 5, 8), (2, 5, 6, 9), (3, 7, 8, 9)]
+_AT_CENTRE = [(4, 9, 5, 6), (4, 9, 6, 7), (4, 9, 7, 8), (4, 9, 8, 5)]
 
 
 def crack_section(case: Case, sif: pd.DataFrame, field: meshio.Mesh) -> Section:
     crack, load = case.crack, case.load
     effects = [name for name, on in case.effects if on]
-    return Section(
-        "The crack",
-        [
-            f"A crack {crack.width_mm:g} mm wide and {crack.height_mm:g} mm high lies "
-            f"{crack.depth_mm:g} mm below the crown of {shapes_of(case)[0].label} rail, tilted "
-            f"{crack.tilt_deg:g}° from the transverse plane. A {load.wheel_kn:g} kN wheel passes "
-            f"on track of modulus {load.track_modulus_mpa:g} MPa, with {load.axial_stress_mpa:g} "
-            f"MPa of axial tension. Service effects: {', '.join(effects) or 'none'}. The model has "
-            f"{field.points.size:,} unknowns, and its estimated error in K is at most "
-            f"{sif['error_mpa_sqrt_m'].max():.2g} MPa√m.",
-            _field_picture(case, field),
-            _intensity_picture(sif),
-            listing(
-                "Extremes over the front and the pass, in MPa√m. Negative K I means a shut crack.",
-                mode_extremes(sif),
-            ),
-        ],
+    text = (
+        f"A crack {crack.width_mm:g} mm wide and {crack.height_mm:g} mm high lies "
+        f"{crack.depth_mm:g} mm below the crown of {shapes_of(case)[0].label} rail, tilted "
+        f"{crack.tilt_deg:g}° from the transverse plane. A {load.wheel_kn:g} kN wheel passes "
+        f"on track of modulus {load.track_modulus_mpa:g} MPa, with {load.axial_stress_mpa:g} "
+        f"MPa of axial tension. Service effects: {', '.join(effects) or 'none'}. The model has "
+        f"{field.points.size:,} unknowns, and its estimated error in the stress intensity factor "
+        f"K is at most {sif['error_mpa_sqrt_m'].max():.2g} MPa√m."
     )
+    caption = "Extremes over the front and the pass, in MPa√m. Negative K I means a closed crack."
+    pictures = _field_picture(case, field), _intensity_picture(sif)
+    return Section("The crack", [text, *pictures, listing(caption, mode_extremes(sif))])
 
 
 def _field_picture(case: Case, field: meshio.Mesh) -> Picture:
@@ -62,8 +50,8 @@ def _field_picture(case: Case, field: meshio.Mesh) -> Picture:
         section.set(aspect="equal", xlabel="Across the rail, mm (gauge side right)")
         section.set(ylabel="Height, mm", title="Cross-section")
 
-        reach = 1.2 * max(crack.half_height_mm, outline.crown_mm - crack.y_mm)
-        window = np.array([[-1.75, 1.75], [-1, 1]]) * reach + [[0], [crack.y_mm]]
+        half_window = 1.2 * max(crack.half_height_mm, outline.crown_mm - crack.y_mm)
+        window = np.array([[-1.75, 1.75], [-1, 1]]) * half_window + [[0], [crack.y_mm]]
         z, y, stress = _slice(field, crack.x_mm + 1e-3, window)
         triangles = Triangulation(z, y, np.arange(len(z)).reshape(-1, 3))
         limit = 2 * float(np.median(np.abs(stress))) or 1.0
@@ -78,11 +66,12 @@ def _field_picture(case: Case, field: meshio.Mesh) -> Picture:
 
 def _slice(field: meshio.Mesh, x_mm: float, window: np.ndarray) -> Any:
     """z, y and lengthwise stress at the corners of triangles that tile the plane x = x_mm."""
-    cells = field.cells_dict["tetra10"][:, _EIGHTHS].reshape(-1, 4)
+    cells = field.cells_dict["tetra10"][:, _AT_CORNERS + _AT_CENTRE].reshape(-1, 4)
     side = field.points[:, 0] - x_mm
     values = np.column_stack([field.points[:, [2, 1]], field.point_data["stress_mpa"][:, 2]])
-    place = values[cells, :2]
-    visible = ((place.max(axis=1) > window[:, 0]) & (place.min(axis=1) < window[:, 1])).all(axis=1)
+    positions = values[cells, :2]
+    low, high = window.T
+    visible = ((positions.max(axis=1) > low) & (positions.min(axis=1) < high)).all(axis=1)
     cells = np.take_along_axis(cells, np.argsort(side[cells], axis=1), axis=1)[visible]
     left = (side[cells] < 0).sum(axis=1)
     # With 1, 2 or 3 corners to the left, these edges are cut, three to a triangle.

@@ -1,11 +1,9 @@
 """The growth table, beside the published one."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from railrisk.cases import Case
-from railrisk.common.errors import InputError, warn
+from railrisk.common.errors import InputError, note
 from railrisk.fatigue import computed_table, law_of, published_table
 from railrisk.report.page import Block, Picture, Section, drawing, listing, log_axis
 
@@ -21,51 +19,47 @@ _PUBLISHED = "Published"
 _PUBLISHED_NOTE = (
     "The published table of Ghofrani and others (2019) is computed from its five intensities by "
     "its printed formula. That formula puts an intensity where a stress range belongs, and "
-    "counts 170 tons a cycle, which looks like a wheel load in kN. Its lives reproduce the talk, "
-    "and are not physical predictions."
+    "counts 170 tons a cycle, which looks like a wheel load in kN. Its lives reproduce the "
+    "published ones, and are not physical predictions."
 )
 
 
 def given_table_section(table: pd.DataFrame, source: str | None) -> Section:
-    notes = {
-        None: "The stored finite-element table of the default case.",
-        "published": _PUBLISHED_NOTE,
-    }
-    note = notes.get(source, f"From {source}.")
-    return Section("Growth table", [note, listing("The table used.", table, _HEADS)])
+    text = _PUBLISHED_NOTE if source == "published" else f"From {source}."
+    if source is None:
+        text = "The stored finite-element table of the default case."
+    return Section("Growth table", [text, listing("The table used.", table, _HEADS)])
 
 
 def growth_section(case: Case, table: pd.DataFrame, accuracy: str, jobs: int | None) -> Section:
-    """Solves the other reading of the angle, unless the cache holds it."""
+    """Also solves the variants with the other tilt and the other closure, unless cached."""
     tilt, law = case.crack.tilt_deg, law_of(case, in_service=False)
-    closure = "closure" if law.closure else "full range"
+    closure, other = ("closure", "full range") if law.closure else ("full range", "closure")
     tables = {f"Tilt {tilt:g}°, {closure}": table}
-    for name, change in (
-        (f"Tilt {90 - abs(tilt):g}°, {closure}", {"crack": {"tilt_deg": 90 - abs(tilt)}}),
-        (
-            f"Tilt {tilt:g}°, {'full range' if law.closure else 'closure'}",
-            {"fatigue": {"closure": not law.closure}},
-        ),
-    ):
+    variants: dict[str, dict] = {
+        f"Tilt {90 - abs(tilt):g}°, {closure}": {"crack": {"tilt_deg": 90 - abs(tilt)}},
+        f"Tilt {tilt:g}°, {other}": {"fatigue": {"closure": not law.closure}},
+    }
+    for name, change in variants.items():
         try:
             tables.setdefault(name, computed_table(case.changed(**change), accuracy, jobs))
         except InputError as error:
-            warn(f"The report leaves out the reading '{name}'. {error}")
+            note(f"The report leaves out the variant '{name}'. {error}")
     tables[_PUBLISHED] = published_table(Case())
+    tons = 1e6 * table["mgt"][0] / table["cycles"][0]
     blocks: list[Block] = [
         f"The {law.name.title()} law, with C = {law.c_mm_per_cycle:g} mm a cycle and "
-        f"m = {law.m:g}, is integrated over half the width, "
-        f"at {1e6 * table['mgt'][0] / table['cycles'][0]:.1f} "
-        "short tons a cycle. ΔK is the largest on the front of the three modes' ranges, added by "
-        "the energy that they release. The full range counts all of K I, as if built-in tension "
-        "held the crack open; closure counts only its positive part.",
+        f"m = {law.m:g}, is integrated over half the width, at {tons:.1f} short tons a cycle. "
+        "ΔK combines the ranges of the three modes by their energy release rate, and is the "
+        "largest on the front. The full range counts all of K I, as if built-in tension held the "
+        "crack open; closure counts only its positive part.",
         listing(f"From the finite elements: {next(iter(tables)).lower()}.", table, _HEADS),
         _picture(tables),
-        _side_by_side(tables, "delta_k_mpa_sqrt_m", "ΔK in MPa√m, by reading."),
-        _side_by_side(tables, "mgt", "MGT to failure, by reading."),
-        "The talk gives an angle of 12.5° without saying from what. Tilt here is from the "
-        "transverse plane, so 77.5° is the same angle measured from the rail's axis.",
-        *_gap(case, table, tables[_PUBLISHED]),
+        _side_by_side(tables, "delta_k_mpa_sqrt_m", "ΔK in MPa√m, for each variant."),
+        _side_by_side(tables, "mgt", "MGT to failure, for each variant."),
+        "Ghofrani and others (2019) give an angle of 12.5° without saying from what. Tilt here is "
+        "from the transverse plane, so 77.5° is the same angle measured from the rail's axis.",
+        *_explain_gap(case, table, tables[_PUBLISHED]),
     ]
     return Section("Growth table", blocks)
 
@@ -75,7 +69,7 @@ def _side_by_side(tables: dict[str, pd.DataFrame], column: str, caption: str) ->
     return listing(caption, pd.DataFrame(columns).reset_index(names="Width, mm"))
 
 
-def _gap(case: Case, table: pd.DataFrame, published: pd.DataFrame) -> list[str]:
+def _explain_gap(case: Case, table: pd.DataFrame, published: pd.DataFrame) -> list[str]:
     """Split the ratio of lives at the smallest shared width into its three causes."""
     shared = table.merge(published, on="size_mm", suffixes=("", "_theirs"))
     if shared.empty:
@@ -87,7 +81,7 @@ def _gap(case: Case, table: pd.DataFrame, published: pd.DataFrame) -> list[str]:
     return [
         f"Why the gap? At {row['size_mm']:g} mm our life is {total:.3g} times the published one, "
         f"and that ratio is the product of three. The published intensity is {intensity:.3g} "
-        f"times ours, which gives a factor of {by_intensity:.3g}. The talk states no crack depth, "
+        f"times ours, which gives a factor of {by_intensity:.3g}. The source gives no crack depth, "
         "track modulus or wheel load, so we cannot trace its intensities. Integrating Paris' law "
         "on a growing ΔK with our constants, in place of the printed formula, gives "
         f"{cycles / by_intensity:.3g}. Tons per cycle give {total / cycles:.3g}.",
@@ -96,7 +90,7 @@ def _gap(case: Case, table: pd.DataFrame, published: pd.DataFrame) -> list[str]:
 
 
 def _picture(tables: dict[str, pd.DataFrame]) -> Picture:
-    picture = Picture("Our readings of the problem beside the published table.")
+    picture = Picture("Each variant of our model, beside the published table.")
     with drawing(picture, 3.5, (1, 1)) as (intensity, life):
         for name, table in tables.items():
             style = {"color": "#505c69", "linestyle": "--"} if name == _PUBLISHED else {}

@@ -1,7 +1,5 @@
 """A crack grown in service, and a growth law fitted to specimens."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib.patches import Ellipse
@@ -28,33 +26,17 @@ _GROWTH_HEADS = {
 
 
 def life_sections(case: Case, life: Life) -> list[Section]:
+    growth = listing("The crack as it grows.", life.growth[::5], _GROWTH_HEADS)
+    inputs = listing("Life with one input changed at a time.", life.sensitivity, _SENSITIVITY_HEADS)
     used = pd.DataFrame(growth_assumptions(case).items(), columns=["Setting", "Value"]).astype(str)
+    caution = (
+        "The defaults are assumptions, and are not calibrated to any railroad. They matter far "
+        f"more than the error in K from the mesh, about {life.k_error_pct:.1f}% of its peak."
+    )
     return [
-        Section(
-            "Life",
-            [
-                life_summary(case, life),
-                _life_picture(case, life),
-                listing("The crack as it grows.", life.growth[::5], _GROWTH_HEADS),
-            ],
-        ),
-        Section(
-            "Which inputs matter most",
-            [
-                listing(
-                    "Life with one input changed at a time.", life.sensitivity, _SENSITIVITY_HEADS
-                )
-            ],
-        ),
-        Section(
-            "What was assumed",
-            [
-                "The defaults are assumptions, and are not calibrated to any railroad. They "
-                f"matter far more than the error in K from the mesh, about {life.k_error_pct:.1f}% "
-                "of its peak.",
-                listing("The settings in force.", used),
-            ],
-        ),
+        Section("Life", [life_summary(case, life), _life_picture(case, life), growth]),
+        Section("Which inputs matter most", [inputs]),
+        Section("What was assumed", [caution, listing("The settings in force.", used)]),
     ]
 
 
@@ -64,14 +46,13 @@ def _life_picture(case: Case, life: Life) -> Picture:
         "the size at failure if the rail is at another temperature on the day."
     )
     outline, growth, critical = shapes_of(case)[0], life.growth, life.critical
-    with drawing(picture, 3.3, (1, 1.2, 1.2), margins=True) as (head, curve, cold):
+    with drawing(picture, 3.3, (1, 1.2, 1.2), margins=True) as (head, curve, sizes):
         head.fill(*outline.polygon[::40].T, facecolor="#d9dee4", edgecolor="#505c69")
-        lean = np.cos(np.radians(case.crack.tilt_deg))
+        foreshortening = np.cos(np.radians(case.crack.tilt_deg))
         for row in growth[::10].itertuples():
             centre = row.offset_mm, outline.crown_mm - row.depth_mm
-            head.add_patch(
-                Ellipse(centre, row.width_mm, lean * row.height_mm, fill=False, color=COLOURS[1])
-            )
+            height = foreshortening * row.height_mm
+            head.add_patch(Ellipse(centre, row.width_mm, height, fill=False, color=COLOURS[1]))
         head.set(aspect="equal", xlim=(-42, 42), ylim=(outline.crown_mm - 70, outline.crown_mm + 3))
         head.set(xticks=(-40, 0, 40), yticks=(), xlabel="mm, gauge side right")
         head.spines["left"].set_visible(False)
@@ -79,37 +60,31 @@ def _life_picture(case: Case, life: Life) -> Picture:
         curve.axhline(case.grow.detectable_pct, color=GREY, linestyle="--", label="Detectable")
         curve.set(xlabel="MGT", ylabel="Head area, %", ylim=(0, None))
         curve.legend(loc="upper left")
-        for (end, name), colour in zip(
-            {"toughness": "K reaches toughness", "surface": "Nears the surface"}.items(),
-            COLOURS[1:],
-            strict=False,
-        ):
+        names = {"toughness": "K reaches toughness", "surface": "Nears the surface"}
+        for (end, name), colour in zip(names.items(), COLOURS[1:], strict=False):
             rows = critical[critical["end"] == end]
-            cold.plot(rows["temperature_c"], rows["head_area_pct"], "o", color=colour, label=name)
-        cold.set(xlabel="Rail temperature, °C", ylabel="Critical head area, %", ylim=(0, None))
-        cold.legend(loc="lower right")
+            sizes.plot(rows["temperature_c"], rows["head_area_pct"], "o", color=colour, label=name)
+        sizes.set(xlabel="Rail temperature, °C", ylabel="Critical head area, %", ylim=(0, None))
+        sizes.legend(loc="lower right")
     return picture
 
 
 def law_section(law: FittedLaw, summary: pd.DataFrame) -> Section:
     picture = Picture("Left: growth rates and the median law. Right: each specimen's C.")
     delta_k = law.steps["delta_k_mpa_sqrt_m"]
-    with drawing(picture, 3.8, (1.4, 1)) as (rates, spread):
+    with drawing(picture, 3.8, (1.4, 1)) as (rates, histogram):
         rates.plot(delta_k, law.steps["mm_per_cycle"], ".", alpha=0.4)
         ends = np.array([delta_k.min(), delta_k.max()])
         rates.plot(ends, law.paris_c_mm_per_cycle * ends**law.paris_m, color=COLOURS[1])
         rates.set(xlabel="ΔK, MPa√m", ylabel="Growth, mm a cycle")
         log_axis(rates, "xy")
-        spread.hist(law.specimens["paris_c_mm_per_cycle"] / law.paris_c_mm_per_cycle, 15)
-        spread.set(xlabel="C over its median", ylabel="Specimens")
-    return Section(
-        "Fitted law",
-        [
-            f"Paris' law was fitted to {len(law.steps):,} steps on {len(law.specimens):,} "
-            "specimens. It holds for their material and stress ratio, and for ΔK from "
-            f"{delta_k.min():.3g} to {delta_k.max():.3g} MPa√m. The scatter is the standard "
-            "deviation of ln C between specimens.",
-            listing("The law. law.toml has it as a case file.", summary),
-            picture,
-        ],
+        histogram.hist(law.specimens["paris_c_mm_per_cycle"] / law.paris_c_mm_per_cycle, 15)
+        histogram.set(xlabel="C over its median", ylabel="Specimens")
+    text = (
+        f"Paris' law was fitted to {len(law.steps):,} steps between readings. It holds for the "
+        f"specimens' material and stress ratio, and for ΔK from {ends[0]:.3g} to {ends[1]:.3g} "
+        "MPa√m. The scatter is the standard deviation of ln C between specimens, which number "
+        f"{len(law.specimens):,}."
     )
+    constants = listing("The law. law.toml has it as a case file.", summary)
+    return Section("Fitted law", [text, constants, picture])
