@@ -12,8 +12,8 @@ import railrisk
 from benchmarks import printing
 from railrisk.common.parallel import map_tasks
 from railrisk.common.units import Z_90
+from railrisk.synthetic._lines import TRUE_FACTORS
 from railrisk.synthetic._network import TRUE_COEFFICIENTS
-from railrisk.synthetic._race import TRUE_FACTORS
 
 LIMIT = 0.03  # near these networks' own rate, so that the chances spread from 0 to 1
 

@@ -16,8 +16,8 @@ from railrisk.joint._parameters import Parameters, priors
 from railrisk.joint._random_effects import EffectGrid
 from railrisk.records import Case
 from railrisk.regression import line_risk, load_model
+from railrisk.synthetic._lines import TRUE_FACTORS
 from railrisk.synthetic._network import TRUE_COEFFICIENTS
-from railrisk.synthetic._race import TRUE_FACTORS
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 COUNTS = ["service_failures", "detected_defects"]

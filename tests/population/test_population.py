@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 import railrisk
 from railrisk import InputError
 from railrisk.abc import Sampler, simulate_race
-from railrisk.fatigue._curves import BELOW_NEUTRAL_C, curve_of, grown_curve
+from railrisk.fatigue._curves import BELOW_NEUTRAL_C, grown_curve, growth_curve
 from railrisk.population._conditions import Conditions
 from railrisk.population._steady_state import PhysicalFactors, SteadyState
 from railrisk.records import Case, read_case
 from tests.oracles import raced_by_the_day, segment_rows
 
-CURVE = curve_of(Case(), 1)
+CURVE = growth_curve(Case(), 1)
 FACTORS = {"growth_factor": 0.6, "growth_scatter": 0.5, "hidden_share": 0.03}
 
 

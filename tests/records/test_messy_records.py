@@ -20,7 +20,7 @@ def ranges(*ends, **columns):
 def test_one_mistyped_date_adds_no_empty_years(count, stray):
     days = pd.date_range("2011-01-05", "2013-12-28", periods=count).strftime("%Y-%m-%d")
     found = ONE.drop(columns="date").merge(pd.DataFrame({"date": [*days, stray]}), how="cross")
-    with pytest.warns(RailriskWarning, match="1 defects are dated far"):
+    with pytest.warns(RailriskWarning, match="dated far from all the rest .* 1 in all"):
         assert railrisk.segments(found).segments.year.tolist() == [2011, 2012, 2013]
 
 

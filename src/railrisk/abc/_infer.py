@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from railrisk.abc._exact import exact_mean, share_beyond_bound
+from railrisk.abc._inspected_histories import InspectedHistory, inspected_histories
 from railrisk.abc._pooled import fit_pooled
-from railrisk.abc._race_histories import RaceHistory, race_histories
 from railrisk.abc._rejection import Sample, rejection
 from railrisk.abc._sampler import Sampler, require_published_simulator, warn_of_flat_settings
 from railrisk.abc._simulator import (
@@ -138,9 +138,9 @@ def histories(
     case: CaseSource,
     sampler: Sampler,
     jobs: int | None,
-) -> Sequence[History | RaceHistory]:
+) -> Sequence[History | InspectedHistory]:
     if sampler.simulator == "race":
-        return race_histories(ordered, read_case(case), sampler.prior_max, jobs)
+        return inspected_histories(ordered, read_case(case), sampler.prior_max, jobs)
     warn_of_gaps(ordered)
     lives = crack_lives(read_growth_table(table))
     starts = first_rows(ordered)
@@ -157,9 +157,9 @@ def histories(
     return list(map(History, names, failures.tolist(), exposures.tolist(), parts, repeat(lives)))
 
 
-def sample_rate(record: History | RaceHistory, sampler: Sampler, seed: int) -> Sample:
+def sample_rate(record: History | InspectedHistory, sampler: Sampler, seed: int) -> Sample:
     def simulate(rates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        if isinstance(record, RaceHistory):
+        if isinstance(record, InspectedHistory):
             return record.simulate(rates, rng)
         if sampler.simulator == "cracks":
             unbroken_records = np.split(
@@ -187,7 +187,9 @@ def sample_rate(record: History | RaceHistory, sampler: Sampler, seed: int) -> S
     )
 
 
-def _summarise(records: Sequence[History | RaceHistory], sampler: Sampler, seed: int) -> np.ndarray:
+def _summarise(
+    records: Sequence[History | InspectedHistory], sampler: Sampler, seed: int
+) -> np.ndarray:
     rows = np.full((len(records), 5), np.nan)
     for row, record in zip(rows, records, strict=True):
         sample = sample_rate(record, sampler, seed)

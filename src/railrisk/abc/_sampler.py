@@ -16,9 +16,9 @@ class Sampler:
 
     The prior is uniform from 0 to `prior_max` cracks per mile-year, and the distance is between
     total counts. `simulator="cracks"` follows every crack; "fast" draws the total from the same
-    distribution. "race" follows every crack through the joint model's race, and counts finds and
-    breaks together. The other settings are those of `rejection`. The pooled prior takes
-    only `draws`, `budget` and `simulator`.
+    distribution. "race" follows every crack through growth and ultrasonic tests, and counts
+    detected defects and breaks together. The other settings are those of `rejection`. The pooled
+    prior takes only `draws`, `budget` and `simulator`.
     """
 
     prior_max: float = 10.0

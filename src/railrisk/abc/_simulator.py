@@ -16,17 +16,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from railrisk.common.errors import InputError, first_few, warn
-from railrisk.fatigue import BREAKING_MM, SMALLEST_MM, read_growth_table
+from railrisk.fatigue import CRITICAL_WIDTH_MM, MIN_WIDTH_MM, read_growth_table
 from railrisk.records import mile_years
 from railrisk.tables import Source
 
-_SIZES_MM = np.arange(SMALLEST_MM, 76)
+_SIZES_MM = np.arange(MIN_WIDTH_MM, 76)
 
 
 def crack_lives(table: pd.DataFrame) -> np.ndarray:
     """MGT to failure of each size that a new crack may have; -∞ where it breaks at once."""
     lives = np.interp(_SIZES_MM, table["size_mm"], table["mgt"])
-    return np.where(_SIZES_MM >= BREAKING_MM, -np.inf, lives)
+    return np.where(_SIZES_MM >= CRITICAL_WIDTH_MM, -np.inf, lives)
 
 
 def simulate_failures(

@@ -42,4 +42,4 @@ def add_model(job: Job, fitted: "Fitted") -> None:
         job.save(factors=model.factors, checks=checks)
         job.results |= {"factors": model.factors, "assumptions": assumed_columns(forecast.joint)}
         if job.wants_page:
-            job.sections.append(report.joint.race_section(forecast, checks))
+            job.sections.append(report.joint.inspection_section(forecast, checks))

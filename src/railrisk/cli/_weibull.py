@@ -76,9 +76,13 @@ def weibull(
 
 
 def add_weibull(job: Job, rows: "pd.DataFrame", result: "Weibull") -> None:
-    from railrisk.renewal import cuts_of, soonest
+    from railrisk.renewal import cuts_of, nearest_threshold
 
-    asked, forecasts, worst = job.options.get, result.forecasts, soonest(result.forecasts, 5)
+    asked, forecasts, worst = (
+        job.options.get,
+        result.forecasts,
+        nearest_threshold(result.forecasts, 5),
+    )
     chosen = asked("segment") or worst["segment"][:1].tolist()
     cuts = cuts_of(result.bundle(chosen), asked("at_mgt"), asked("probability"), result.threshold)
     groups = result.groups(job.options["group"]) if asked("group") else None

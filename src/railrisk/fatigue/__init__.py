@@ -5,11 +5,11 @@ in service along the path that `_path` integrates. `_curves` condenses that for 
 """
 
 from railrisk.fatigue._calibration import FittedLaw, fit_law
-from railrisk.fatigue._curves import GrowthCurve, curve_of, nearest_rail, rail_curves
+from railrisk.fatigue._curves import GrowthCurve, growth_curve, nearest_rail, rail_curves
 from railrisk.fatigue._grow import Life, grow, growth_assumptions, life_summary
 from railrisk.fatigue._law import law_of
-from railrisk.fatigue._lookup import BREAKING_MM, SMALLEST_MM, read_growth_table
+from railrisk.fatigue._lookup import CRITICAL_WIDTH_MM, MIN_WIDTH_MM, read_growth_table
 from railrisk.fatigue._table import computed_table, published_table, table
-from railrisk.fatigue._worn import life_at, worn_lives
+from railrisk.fatigue._worn import worn_life_mgt, worn_lives
 
 __all__ = ["FittedLaw", "Life", "fit_law", "grow", "read_growth_table", "table"]

@@ -48,7 +48,7 @@ class GrowthCurve(Checked):
             raise ValueError("a curve's sizes must rise")
         return self
 
-    def steps_at(self, below_neutral_c: np.ndarray) -> np.ndarray:
+    def step_mgt_at(self, below_neutral_c: np.ndarray) -> np.ndarray:
         """MGT for each step of size, with a row for each temperature."""
         logs = [np.interp(below_neutral_c, BELOW_NEUTRAL_C, s) for s in np.log(self.step_mgt).T]
         return np.exp(np.column_stack(logs))
@@ -64,7 +64,7 @@ def rail_curves(case: Case, *, by_weight: bool, jobs: int | None) -> dict[str, G
     """The curve of each RE rail, or of the case's own rail if it has one or no weight is known."""
     has_rail = case.rail.model_fields_set & {"profile"} or case.rail != Case().rail
     names = [case.rail.profile] if has_rail or not by_weight else list(_WEIGHTS_LB_YD)
-    return {name: curve_of(case.changed(rail={"profile": name}), jobs) for name in names}
+    return {name: growth_curve(case.changed(rail={"profile": name}), jobs) for name in names}
 
 
 def nearest_rail(curves: Mapping[str, GrowthCurve], weight_lb_yd: np.ndarray) -> np.ndarray:
@@ -74,7 +74,7 @@ def nearest_rail(curves: Mapping[str, GrowthCurve], weight_lb_yd: np.ndarray) ->
     return np.asarray(np.abs(difference).argmin(axis=1))
 
 
-def curve_of(case: Case, jobs: int | None) -> GrowthCurve:
+def growth_curve(case: Case, jobs: int | None) -> GrowthCurve:
     """The shipped curve if it applies to this case, or else a newly grown one."""
     shipped = _shipped_curves()
     default = Case().changed(rail={"profile": case.rail.profile})
@@ -85,9 +85,9 @@ def curve_of(case: Case, jobs: int | None) -> GrowthCurve:
 
 def curve_life_mgt(case: Case, jobs: int | None) -> float:
     """MGT from the starting size to the critical one, at the case's constant temperature."""
-    curve = curve_of(case, jobs)
+    curve = growth_curve(case, jobs)
     below = np.array([case.service.neutral_temperature_c - case.service.temperature_c])
-    total_mgt = np.append(0, np.cumsum(curve.steps_at(below)))
+    total_mgt = np.append(0, np.cumsum(curve.step_mgt_at(below)))
     return float(np.interp(curve.critical_step(below)[0], np.arange(len(total_mgt)), total_mgt))
 
 

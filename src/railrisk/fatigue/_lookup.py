@@ -11,7 +11,7 @@ from railrisk.fatigue._table import published_table
 from railrisk.tables import Source, read_table
 
 _COLUMNS = ("size_mm", "delta_k_mpa_sqrt_m", "final_size_mm", "cycles", "mgt")
-SMALLEST_MM, BREAKING_MM = 15, 55  # the crack widths that the published simulator spans
+MIN_WIDTH_MM, CRITICAL_WIDTH_MM = 15, 55  # the crack widths that the published simulator spans
 
 
 def read_growth_table(source: Source | None = None) -> pd.DataFrame:
@@ -30,10 +30,10 @@ def read_growth_table(source: Source | None = None) -> pd.DataFrame:
     table.require(size > 0, "size_mm", "is not a positive size")
     table.require(mgt >= 0, "mgt", "is negative")
     table.require(~pd.Series(size).duplicated().to_numpy(), "size_mm", "is listed twice")
-    if size.min() > SMALLEST_MM or size.max() < BREAKING_MM:
+    if size.min() > MIN_WIDTH_MM or size.max() < CRITICAL_WIDTH_MM:
         raise InputError(
             f"{table.source}, column 'size_mm': sizes run from {size.min():g} to {size.max():g} "
-            f"mm, but the simulator needs lives from {SMALLEST_MM} to {BREAKING_MM} mm."
+            f"mm, but the simulator needs lives from {MIN_WIDTH_MM} to {CRITICAL_WIDTH_MM} mm."
         )
     columns = {name: table.numbers(name) if name in table else np.nan for name in _COLUMNS}
     if "error_mpa_sqrt_m" in table:

@@ -24,7 +24,7 @@ def worn_lives(case: Case | None, jobs: int | None) -> pd.DataFrame:
     return wears.assign(life_mgt=lives)
 
 
-def life_at(lives: pd.DataFrame, head_mm: np.ndarray, gauge_mm: np.ndarray) -> np.ndarray:
+def worn_life_mgt(lives: pd.DataFrame, head_mm: np.ndarray, gauge_mm: np.ndarray) -> np.ndarray:
     """The life in MGT, interpolated in `worn_lives`. Wear beyond the grid counts as its edge."""
     logs = np.log(lives["life_mgt"].to_numpy()).reshape(len(HEAD_MM), -1)
     wear = np.clip(head_mm, 0, HEAD_MM[-1]), np.clip(gauge_mm, 0, GAUGE_MM[-1])

@@ -107,7 +107,7 @@ def _run_between(pairs: pd.DataFrame, runs: pd.DataFrame, margin_ft: float) -> n
         start = miles.get_indexer(wanted) * _DAY_SPAN + pairs["date"].to_numpy(int) + _DAY_SPAN // 2
         # Find the runs over that mile between the two dates, and then check their exact ends.
         first, last = np.searchsorted(keys[order], [start + 1, start + pairs["days"].to_numpy(int)])
-        pair, step = ranges.spread(last - first)
+        pair, step = ranges.repeat_indices(last - first)
         low, high = rows[["milepost_from", "milepost_to"]].to_numpy()[order[first[pair] + step]].T
         covered[pair[(low - margin <= milepost[pair]) & (milepost[pair] <= high + margin)]] = True
     return covered

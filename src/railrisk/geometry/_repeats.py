@@ -42,7 +42,7 @@ def link_repeats(reports: pd.DataFrame, within_ft: float) -> pd.DataFrame:
     was_red    1 if any earlier report within `within_ft` was red
     """
     track, day = reports.groupby(TYPE_AND_TRACK).ngroup().to_numpy(), reports["date"].to_numpy()
-    position = ranges.place(track, reports["milepost"].to_numpy())
+    position = ranges.measure(track, reports["milepost"].to_numpy())
     order, radius = (
         np.argsort(position, kind="stable"),
         round(within_ft / FEET_PER_MILE * ranges.PER_MILE),
@@ -50,7 +50,7 @@ def link_repeats(reports: pd.DataFrame, within_ft: float) -> pd.DataFrame:
     first = np.searchsorted(position[order], position - radius)
     last = np.searchsorted(position[order], position + radius, side="right")
     # List every two reports that are near each other, as a later and an earlier one.
-    row, step = ranges.spread(last - first)
+    row, step = ranges.repeat_indices(last - first)
     neighbour = order[first[row] + step]
     is_earlier = day[neighbour] < day[row]
     later, earlier = row[is_earlier], neighbour[is_earlier]

@@ -6,6 +6,7 @@ mode, `_stored` is what a model file keeps of it, and `_forecast` predicts from 
 """
 
 from railrisk.joint._assumptions import (
+    MOSTLY_HIDDEN,
     assumed_columns,
     warn_of_assumptions,
     warn_of_hidden_cracks,

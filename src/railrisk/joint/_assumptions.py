@@ -8,7 +8,7 @@ from railrisk.joint._stored import Joint
 from railrisk.records import known_columns, optional_numbers
 
 _CONDITION_COLUMNS = ("tests", "temperature_c", "neutral_temperature_c", "rail_weight_lb_yd")
-_MAX_HIDDEN_BREAK_SHARE = 0.75
+MOSTLY_HIDDEN = 0.75
 # The factors on which the effect of a change in testing or traffic rests.
 _GROWTH_TOPICS = {
     "growth_factor": "how fast cracks grow",
@@ -54,7 +54,7 @@ def warn_of_assumptions(joint: Joint, ordered: pd.DataFrame) -> None:
 
 
 def warn_of_hidden_cracks(share_of_breaks: float) -> None:
-    if share_of_breaks > _MAX_HIDDEN_BREAK_SHARE:
+    if share_of_breaks > MOSTLY_HIDDEN:
         warn(
             f"The model puts {share_of_breaks:.0%} of breaks down to cracks that no test detects, "
             "so testing matters little in it. Records that mix kinds of defect, or in which "

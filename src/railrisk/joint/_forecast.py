@@ -121,14 +121,14 @@ class YearlyForecast:
         return np.asarray(self.crack_rate * np.exp(self._log_share_multiplier))
 
     @cached_property
-    def typical(self) -> np.ndarray:
+    def typical_breaks(self) -> np.ndarray:
         """μ, by row."""
         physics, exposure = physics_of(self.joint.values), self.exposure
         shares = self.steady_state.shares(physics, monthly=exposure.monthly)
         return exposure.mean_breaks(self.adjusted_crack_rate, shares)
 
     @cached_property
-    def log_gradient(self) -> tuple[np.ndarray, np.ndarray]:
+    def grad_log_mean(self) -> tuple[np.ndarray, np.ndarray]:
         """The gradient of ln μ, by (row, parameter), and those parameters' covariance. They are the
         coefficients, the share terms and the fitted physical factors, which come first in θ."""
         joint, state, known = self.joint, self.steady_state, priors(self.joint.race)
@@ -189,20 +189,20 @@ class YearlyForecast:
     @cached_property
     def mean(self) -> np.ndarray:
         """m, the expected breaks, by row."""
-        return np.asarray(self.typical * self.effects.breaks)
+        return np.asarray(self.typical_breaks * self.effects.breaks)
 
     @property
     def _clustering_variance(self) -> np.ndarray:
         """c μ E[w²], by row."""
         clustering = self.joint.values["break_clustering"]
-        return np.asarray(clustering * self.typical * self.effects.breaks_squared)
+        return np.asarray(clustering * self.typical_breaks * self.effects.breaks_squared)
 
     def counts(self) -> CountDistribution:
         """The distribution of each row's breaks, in the file's order."""
-        gradient, covariance = self.log_gradient
+        gradient, covariance = self.grad_log_mean
         log_variance = ((gradient @ covariance) * gradient).sum(axis=1)
         parameter_cv2 = np.expm1(np.minimum(log_variance, _MAX_LOG_VARIANCE))
-        mean_square = self.typical**2 * self.effects.breaks_squared * (1 + parameter_cv2)
+        mean_square = self.typical_breaks**2 * self.effects.breaks_squared * (1 + parameter_cv2)
         dispersion = (self._clustering_variance + mean_square - self.mean**2) / self.mean**2
         return CountDistribution(self.mean[self.to_file_order], dispersion[self.to_file_order])
 
@@ -242,7 +242,7 @@ class YearlyForecast:
         group = keys.groupby(["line", "part"]).ngroup().to_numpy()
         lines = keys.drop_duplicates().sort_values(["line", "part"], ignore_index=True)
         from_effects = self._effect_variances(part).loc[pd.MultiIndex.from_frame(lines)].to_numpy()
-        gradient, covariance = self.log_gradient
+        gradient, covariance = self.grad_log_mean
         grad_totals = np.column_stack([np.bincount(group, self.mean * g) for g in gradient.T])
         from_parameters = ((grad_totals @ covariance) * grad_totals).sum(axis=1)
         return lines.assign(
@@ -256,7 +256,7 @@ class YearlyForecast:
         lasting effects to that of the new year's own, which neighbours are taken to share."""
         number, labels = pd.factorize(part)
         typical, means = np.zeros((2, len(labels), len(self.network)))  # (part, segment)
-        np.add.at(typical, (number, self.position), self.typical)
+        np.add.at(typical, (number, self.position), self.typical_breaks)
         np.add.at(means, (number, self.position), self.mean)
         totals, gaps_mi = self.network[TOTALS].to_numpy(), self.network["gap_mi"].to_numpy()
         lasting, yearly_cv2 = self._grid.next_year(self.joint.values, self.joint.record_years)

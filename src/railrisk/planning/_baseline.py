@@ -49,10 +49,15 @@ class Baseline:
             )
         segment = forecast.exposure.years.segment
         baseline = cls(forecast, np.flatnonzero(np.diff(segment, append=-1)))
-        breaks = baseline.segments["breaks"]
-        cracks = breaks / baseline.share(baseline.race())
-        warn_of_hidden_cracks(joint.values["hidden_share"] * cracks.sum() / breaks.sum())
+        warn_of_hidden_cracks(baseline.hidden_break_share)
         return baseline
+
+    @cached_property
+    def hidden_break_share(self) -> float:
+        """The share of breaks that come from cracks which no test detects."""
+        breaks = self.segments["breaks"]
+        cracks = breaks / self.break_share(self.steady_state())
+        return float(self.forecast.joint.values["hidden_share"] * cracks.sum() / breaks.sum())
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -69,7 +74,7 @@ class Baseline:
         return pd.DataFrame({"line": forecast.line[rows]}).assign(
             middle_mi=forecast.network["middle_mi"].to_numpy()[forecast.position[rows]],
             length_mi=length_mi,
-            breaks=cracks * self.share(self.race()) * forecast.effects.breaks[rows],
+            breaks=cracks * self.break_share(self.steady_state()) * forecast.effects.breaks[rows],
         )
 
     @cached_property
@@ -77,13 +82,13 @@ class Baseline:
         """Posterior draws of the physical factors."""
         return self.forecast.joint.physics_draws
 
-    def race(
+    def steady_state(
         self, conditions: Conditions | None = None, curves: Mapping[str, GrowthCurve] | None = None
     ) -> SteadyState:
         """The steady state of growth against inspection: today's, or with the changes given."""
         joint = self.forecast.joint
         return SteadyState(curves or joint.curves, joint.race, conditions or self.conditions)
 
-    def share(self, state: SteadyState, factors: PhysicalFactors | None = None) -> np.ndarray:
+    def break_share(self, state: SteadyState, factors: PhysicalFactors | None = None) -> np.ndarray:
         """The share b of cracks that break, at the fitted factors unless others are given."""
         return state.break_share(factors or physics_of(self.forecast.joint.values))

@@ -16,6 +16,7 @@ import pandas as pd
 from railrisk.cases import FEDERAL_DAYS, FEDERAL_MGT
 from railrisk.common.errors import InputError, first_few, warn
 from railrisk.common.units import DAYS_PER_YEAR, Z_90
+from railrisk.joint import MOSTLY_HIDDEN
 from railrisk.planning._allocation import FINE_RATES, RATES, Runs, breaks_at, runs_of
 from railrisk.planning._baseline import Baseline
 from railrisk.planning._federal_rule import (
@@ -103,7 +104,8 @@ def schedule(
     curves, by_draw = _breaks_by_rate(baseline, rows["inspection"].to_numpy())
     counted = curves * rows[["counted_share"]].to_numpy()
     lines = _longest_intervals(rows, counted, _dispersions(baseline, rows), by_draw)
-    runs, budget = _allocated(rows, curves, lines, test_miles, _mostly_hidden(baseline))
+    no_cuts = baseline.hidden_break_share > MOSTLY_HIDDEN
+    runs, budget = _allocated(rows, curves, lines, test_miles, no_cuts)
     planned = breaks_at(counted, runs["tests"].to_numpy()[rows["run"]])
     lines["counted_per_mile_year"] = np.bincount(rows["inspection"], planned) / lines["length_mi"]
     result = Schedule(
@@ -162,20 +164,22 @@ def _with_limits(rows: pd.DataFrame, max_days: float, max_mgt: float) -> pd.Data
 def _breaks_by_rate(baseline: Baseline, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """At each of `RATES`: each segment's breaks, and each group's in several draws of the
     physics."""
-    draws, before = baseline.draws[:_CAUTIOUS_DRAWS], baseline.race()
+    draws, before = baseline.draws[:_CAUTIOUS_DRAWS], baseline.steady_state()
     now = baseline.segments["breaks"].to_numpy()
-    cracks = [now / baseline.share(before, draw) for draw in (None, *draws)]
+    cracks = [now / baseline.break_share(before, draw) for draw in (None, *draws)]
     breaks, by_draw = [], []
     for rate in RATES:
-        race = baseline.race(replace(baseline.conditions, annual_tests=np.full(len(now), rate)))
-        breaks.append(cracks[0] * baseline.share(race))
+        state = baseline.steady_state(
+            replace(baseline.conditions, annual_tests=np.full(len(now), rate))
+        )
+        breaks.append(cracks[0] * baseline.break_share(state))
         by_draw.append(
             [
-                np.bincount(group, c * baseline.share(race, d))
+                np.bincount(group, c * baseline.break_share(state, d))
                 for c, d in zip(cracks[1:], draws, strict=True)
             ]
         )
-    # More tests never add breaks, but the race's quadrature is not exact.
+    # More tests never add breaks, but the quadrature is not exact.
     return np.minimum.accumulate(breaks).T, np.array(by_draw).transpose(2, 0, 1)
 
 
@@ -378,10 +382,3 @@ def _warn_of_breaches(result: Schedule, target: float, max_days: float, max_mgt:
         if chosen.any():
             names = first_few(inspection_segment_names(lines[chosen]), 3)
             warn(f"{chosen.sum():,} of {len(lines):,} inspection segments ({names}) {complaint}.")
-
-
-def _mostly_hidden(baseline: Baseline) -> bool:
-    forecast = baseline.forecast
-    return bool(
-        np.average(forecast.sensitivities()["hidden_break_share"], weights=forecast.mean) > 0.75
-    )

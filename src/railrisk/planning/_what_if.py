@@ -18,7 +18,7 @@ from scipy.stats import norm, qmc
 from railrisk.cases import read_case
 from railrisk.common.errors import InputError
 from railrisk.common.units import DAYS_PER_YEAR
-from railrisk.fatigue import GrowthCurve, curve_of, nearest_rail
+from railrisk.fatigue import GrowthCurve, growth_curve, nearest_rail
 from railrisk.planning._baseline import Baseline
 from railrisk.population import SteadyState
 from railrisk.records import period_fraction
@@ -120,8 +120,8 @@ def _evaluate(
     now: Baseline, change: dict[str, float], jobs: int | None
 ) -> tuple[dict[str, object], np.ndarray]:
     """One scenario's row of `WhatIf.changes`, and each segment's breaks under it."""
-    before, after = now.race(), _changed_state(now, change, jobs)
-    mechanics = now.share(after) / now.share(before)
+    before, after = now.steady_state(), _changed_state(now, change, jobs)
+    mechanics = now.break_share(after) / now.break_share(before)
     term_changes = _term_changes(now, change)
     slopes, slope_draws = _slopes(now)
     association = np.exp(term_changes @ slopes)
@@ -155,7 +155,7 @@ def _changed_state(now: Baseline, change: dict[str, float], jobs: int | None) ->
     neutral_c = today.neutral_temperature_c + change.get("neutral_change_c", 0)
     conditions = replace(today, annual_mgt=mgt, annual_tests=tests, neutral_temperature_c=neutral_c)
     curves = _curves_at_load(now, change["axle_factor"], jobs) if "axle_factor" in change else None
-    return now.race(conditions, curves)
+    return now.steady_state(conditions, curves)
 
 
 def _term_changes(now: Baseline, change: dict[str, float]) -> np.ndarray:
@@ -192,6 +192,8 @@ def _curves_at_load(now: Baseline, factor: float, jobs: int | None) -> dict[str,
     case = case.model_copy(update={"cars": tuple(cars)})
     in_use = set(nearest_rail(curves, now.conditions.weight_lb_yd))
     return {
-        name: curve_of(case.changed(rail={"profile": name}), jobs) if number in in_use else curve
+        name: growth_curve(case.changed(rail={"profile": name}), jobs)
+        if number in in_use
+        else curve
         for number, (name, curve) in enumerate(curves.items())
     }

@@ -24,7 +24,9 @@ def monthly_growth(
     monthly_below_c = below_neutral_c - seasonal_change_c(race, np.arange(1, 13))
     quantiles = ndtri((np.arange(_COLD_SNAPS) + 0.5) / _COLD_SNAPS)
     snaps_c = race.cold_snap_c + race.cold_snap_spread_c * quantiles
-    return curve.steps_at(monthly_below_c), curve.critical_step(monthly_below_c[:, None] + snaps_c)
+    return curve.step_mgt_at(monthly_below_c), curve.critical_step(
+        monthly_below_c[:, None] + snaps_c
+    )
 
 
 def detection_probability(curve: GrowthCurve, race: RaceSettings) -> np.ndarray:

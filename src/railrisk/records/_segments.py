@@ -24,7 +24,7 @@ _KNOWN = (
 # These add up over a period, so a part period's are scaled to a whole one's.
 PER_PERIOD = ("mgt", "tests", "grinding", "geometry_defects", "detected_defects")
 # A spell that should have held this many defects, and holds none, is outside the record.
-TELLING_COUNT = 12
+SILENT_SPELL_DEFECTS = 12
 # The optional columns that the joint model reads, with the values that each may take.
 RANGES = {
     "detected_defects": (0, 1_000_000),
@@ -116,7 +116,7 @@ def silent_years(rows: pd.DataFrame) -> list[int]:
     seen = years[years["events"] > 0]
     usual = (seen["events"] / seen["mile_years"]).min() * years["mile_years"]
     outside = (years.index < seen.index.min()) | (years.index > seen.index.max())
-    return [int(year) for year in years.index[outside & (usual > TELLING_COUNT)]]
+    return [int(year) for year in years.index[outside & (usual > SILENT_SPELL_DEFECTS)]]
 
 
 def as_table(segments: pd.DataFrame) -> Table:

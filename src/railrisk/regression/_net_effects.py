@@ -66,7 +66,7 @@ def effects_of(prediction: Prediction) -> pd.DataFrame:
     columns = [table.find(name) for term in model.terms[1:] for name in columns_of(term.term)]
     # The effects of place do not depend on the covariates, and are slow to find.
     forecast = Prediction(model, rows).forecast if columns else None
-    place_effect = forecast.effects[1] if forecast else 1.0
+    place_effect = forecast.effects.breaks if forecast else 1.0
     for column in dict.fromkeys(columns):
         fraction = period_fraction(rows) if column in PER_PERIOD else 1
         values = table.numbers(column) / fraction
@@ -130,8 +130,8 @@ class _Total(NamedTuple):
 
 def _total(prediction: Prediction, place_effect: np.ndarray | float) -> _Total:
     if forecast := prediction.forecast:
-        mean = forecast.typical * place_effect
-        grad_log, covariance = forecast.log_gradient
+        mean = forecast.typical_breaks * place_effect
+        grad_log, covariance = forecast.grad_log_mean
     else:
         mean, grad_log = prediction.counts.mean, prediction.design
         covariance = prediction.model.term_covariance()

@@ -13,7 +13,7 @@ from railrisk.renewal._decision import Decision, repair_or_wait
 from railrisk.renewal._grinding.result import Grinding, grinding
 from railrisk.renewal._power_law import RAILS_PER_MILE, power_law_fit
 from railrisk.renewal._ranks import ranks_of
-from railrisk.renewal._weibull import Weibull, soonest, weibull
+from railrisk.renewal._weibull import Weibull, nearest_threshold, weibull
 
 __all__ = [
     "Bootstrap",

@@ -177,7 +177,7 @@ def weibull(
     )
 
 
-def soonest(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:
+def nearest_threshold(forecasts: pd.DataFrame, count: int) -> pd.DataFrame:
     """The segments nearest the threshold. Rail in service comes first, and ties go to the highest
     defect rate."""
     keys = forecasts.assign(

@@ -34,7 +34,7 @@ _CHECK_HEADS = {
 }
 
 
-def race_section(forecast: YearlyForecast, checks: pd.DataFrame) -> Section:
+def inspection_section(forecast: YearlyForecast, checks: pd.DataFrame) -> Section:
     """The fitted factors, a figure of the share of cracks that break, and the checks."""
     text = (
         "Each crack grows with traffic and cold until an ultrasonic test detects it or it breaks "

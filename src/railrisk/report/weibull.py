@@ -10,7 +10,7 @@ import pandas as pd
 
 from railrisk.common.errors import first_few
 from railrisk.records import by_tonnage
-from railrisk.renewal import Bundle, Weibull, cut, ranks_of, soonest
+from railrisk.renewal import Bundle, Weibull, cut, nearest_threshold, ranks_of
 from railrisk.report.page import COLOURS, GREY, Block, Picture, Section, drawing, listing, log_axis
 
 _FORECAST_HEADINGS = {
@@ -52,7 +52,9 @@ def weibull_sections(
         f"By {method}, {forecasts['next_year_defects'].sum():,.0f} defects are forecast next year. "
         f"{near_mi:,.1f} of {forecasts['length_mi'].sum():,.1f} miles are likelier than not to be "
         f"at {result.threshold:g} defects per mile-year within five years.",
-        listing("The segments nearest the threshold.", soonest(shown, 15), _FORECAST_HEADINGS),
+        listing(
+            "The segments nearest the threshold.", nearest_threshold(shown, 15), _FORECAST_HEADINGS
+        ),
     ]
     if result.parameters is not None:
         caption = (

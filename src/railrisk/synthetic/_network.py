@@ -9,7 +9,7 @@ effect with mean 1. What Z is, and what becomes of each crack, depends on the si
 
 - "published": Z is gamma with variance `dispersion`. Breaks come from the simulator of Ghofrani and
   others (2019), `abc.simulate_failures`.
-- "race": Z is log-normal and correlated along the line, and tests detect some cracks. See `_race`.
+- "race": Z is log-normal and correlated along the line, and tests detect some cracks. See `_lines`.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from railrisk.abc import simulate_failures
 from railrisk.common.errors import InputError, require_choice
 from railrisk.common.seeds import random_stream
 from railrisk.stats import term_values
-from railrisk.synthetic._race import arranged_in_lines, simulate_lines
+from railrisk.synthetic._lines import arranged_in_lines, simulate_lines
 from railrisk.tables import Source
 
 # The signs are those of the published regression.

@@ -25,7 +25,7 @@ from railrisk.fatigue import rail_curves
 from railrisk.population import Conditions, CrackSimulator
 from railrisk.renewal import RAILS_PER_MILE
 from railrisk.synthetic._intervals import TRUE_SHAPE
-from railrisk.synthetic._race import TRUE_RACE
+from railrisk.synthetic._lines import TRUE_RACE
 from railrisk.synthetic._tags import geometry_tags
 from railrisk.synthetic._wear import wear_measurements
 

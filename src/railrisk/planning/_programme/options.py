@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from railrisk.common.units import Z_90
-from railrisk.fatigue import life_at
+from railrisk.fatigue import worn_life_mgt
 from railrisk.planning._programme.costs import Costs
 from railrisk.planning._programme.places import follows_on
 from railrisk.planning._programme.problem import FIRST_REPLACEMENT, GRIND, TEST, Problem
@@ -35,7 +35,7 @@ def with_worn_heads(rows: pd.DataFrame, lives: pd.DataFrame, years: int) -> pd.D
         worn = rows[f"{mode}_mm"] + ahead * rows[f"{mode}_mm_a_year"].fillna(0)
         return np.asarray(worn.fillna(0))
 
-    now, then = (life_at(lives, wear_mm("head", n), wear_mm("gauge", n)) for n in (0, years))
+    now, then = (worn_life_mgt(lives, wear_mm("head", n), wear_mm("gauge", n)) for n in (0, years))
     known = rows["head_mm"].notna()
     return rows.assign(
         crack_life_mgt=np.where(known, now, np.nan),

@@ -15,10 +15,10 @@ from railrisk.tables import MAX_ROWS
 Column = tuple[np.ndarray, np.ndarray | None]
 
 
-def require_few_enough_rows(pieces: pd.DataFrame, periods: Periods) -> None:
-    if len(pieces) * len(periods) > MAX_ROWS:
+def require_few_enough_rows(segments: pd.DataFrame, periods: Periods) -> None:
+    if len(segments) * len(periods) > MAX_ROWS:
         raise InputError(
-            f"{len(pieces):,} segments by {len(periods):,} periods is over the limit of "
+            f"{len(segments):,} segments by {len(periods):,} periods is over the limit of "
             f"{MAX_ROWS:,} rows. Set --length-mi, --start or --end, or leave out --monthly."
         )
 
@@ -71,10 +71,11 @@ def upkeep_columns(
             (beyond & ~copied, "counts as 0"),
         ):
             if chosen.any():
+                absent = first_few(np.unique(years[chosen]).tolist())
                 warn(
-                    f"The file behind {name} has nothing for "
-                    f"{first_few(np.unique(years[chosen]).tolist())}. There it {outcome}, and is "
-                    "marked estimated."
+                    f"The {name.removesuffix('_defects')} file has no row for {absent}, so "
+                    f"'{name}' {outcome} there, and is marked as estimated. If that is wrong, add "
+                    "those years' records."
                 )
         if copied.any():
             values = _copied(values, copied, ~beyond, periods)
@@ -99,41 +100,42 @@ def _copied(
     return values.round(4)
 
 
-def fixed_columns(pieces: pd.DataFrame) -> dict[str, Column]:
+def fixed_columns(segments: pd.DataFrame) -> dict[str, Column]:
     columns: dict[str, Column] = {}
     for name in ("speed_mph", "curvature_deg", "grade_pct"):
-        if name in pieces:
-            values = pieces[name].to_numpy()
-            filled = network.filled_with_median(network.filled_along_track(pieces, values))
+        if name in segments:
+            values = segments[name].to_numpy()
+            filled = network.filled_with_median(network.filled_along_track(segments, values))
             columns[name] = filled[:, None], np.isnan(values)[:, None]
     return columns
 
 
 def segment_table(
-    pieces: pd.DataFrame, periods: Periods, columns: dict[str, Column], ledger: Ledger
+    segments: pd.DataFrame, periods: Periods, columns: dict[str, Column], ledger: Ledger
 ) -> pd.DataFrame:
-    shape = len(pieces), len(periods)
-    which = np.repeat(np.arange(len(pieces)), len(periods))
-    table = {"segment": pd.Categorical(pieces["segment"])[which]}
+    shape = len(segments), len(periods)
+    which = np.repeat(np.arange(len(segments)), len(periods))
+    table = {"segment": pd.Categorical(segments["segment"])[which]}
     for name in ("year", "month") if periods.monthly else ("year",):
-        table[name] = np.tile(getattr(periods.starts, name).to_numpy(np.int16), len(pieces))
-    table |= {name: pd.Categorical(pieces[name])[which] for name in ("route", "track")}
-    table |= {name: pieces[name].to_numpy()[which] for name in ("milepost", "length_mi")}
+        table[name] = np.tile(getattr(periods.starts, name).to_numpy(np.int16), len(segments))
+    table |= {name: pd.Categorical(segments[name])[which] for name in ("route", "track")}
+    table |= {name: segments[name].to_numpy()[which] for name in ("milepost", "length_mi")}
     if (periods.fraction < 1).any():
-        table["period_fraction"] = np.tile(periods.fraction, len(pieces))
+        table["period_fraction"] = np.tile(periods.fraction, len(segments))
+    # Each estimated column sets one bit, so that `estimated` can be a category.
     flags = np.zeros(shape, np.int16)
     flagged: list[str] = []
     for name, (values, estimated) in columns.items():
         if estimated is not None and np.isnan(values).all():
             if name != "mgt":
                 continue
-            warn("No file gives tonnage, so mgt is blank, and the table cannot feed 'run'.")
-        elif estimated is not None and estimated.any():
-            ledger.note(
-                "segments",
-                f"rows with an estimate of {name}",
-                np.broadcast_to(estimated, shape).sum(),
+            warn(
+                "No file gives tonnage, so mgt is blank, and only a count model can be fitted. For "
+                "the others, give --tonnage, or a column mgt in the track or defect file."
             )
+        elif estimated is not None and estimated.any():
+            count = np.broadcast_to(estimated, shape).sum()
+            ledger.note("segments", f"rows with an estimate of {name}", count)
             flags |= estimated.astype(np.int16) << len(flagged)
             flagged.append(name)
         table[name] = np.broadcast_to(values, shape).flatten()

@@ -56,11 +56,12 @@ _COORDINATES = {
     "longitude": Field((-180, 180), "lon long lng"),
 }
 _STATION = {"station": Field("text", "weather_station station_id")}
+_INSPECTION_HEADERS = "rail_inspection_segment inspection_segment_name inspection_segment_id"
 _DESIGNATION = {
-    "inspection_segment": Field("text", "rail_inspection_segment inspection_segment_id"),
+    "inspection_segment": Field("text", _INSPECTION_HEADERS),
     "track_class": Field((0, 9), "fra_class class_of_track fra_track_class"),
-    "passenger": Field("flag", "passenger_trains passenger_route"),
-    "hazmat": Field("flag", "hazmat_route hazardous hazardous_materials"),
+    "passenger": Field("flag", "passenger_trains passenger_route passenger_service"),
+    "hazmat": Field("flag", "hazmat_route hazardous hazardous_materials hazardous_materials_route"),
 }
 _LAID_HEADERS = "date_laid laid_date rail_laid year_laid laid_year install_date"
 _TEMPERATURE = (-900.0, 900.0)  # wide enough for tenths of a degree
@@ -109,7 +110,7 @@ LAYOUTS: dict[str, dict[str, Field]] = {
     "inspection": {
         **_RANGE,
         **_DESIGNATION,
-        "inspection_segment": Field("text", "rail_inspection_segment segment segment_id name"),
+        "inspection_segment": Field("text", f"{_INSPECTION_HEADERS} segment segment_id name"),
         "track_class": Field((0, 9), "fra_class class_of_track fra_track_class class"),
     },
     "grinding": {

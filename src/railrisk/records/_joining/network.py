@@ -104,7 +104,7 @@ def from_defects(rows: pd.DataFrame, length_mi: float, max_gap_mi: float) -> Net
     """Every fixed length that has a defect, and on numbered tracks the short gaps between them."""
     tracks, rows = _number_tracks(rows)
     step = round(length_mi * PER_MILE)
-    milepost_zero = ranges.place(rows["number"].to_numpy(), np.zeros(1))
+    milepost_zero = ranges.measure(rows["number"].to_numpy(), np.zeros(1))
     start = rows["at"] - (rows["at"] - milepost_zero) % step
     lengths = pd.DataFrame({"start": start, "end": start + step})
     main = rows["track"].str.isdigit()
@@ -120,9 +120,11 @@ def from_defects(rows: pd.DataFrame, length_mi: float, max_gap_mi: float) -> Net
 def fixed_cuts(extent: pd.DataFrame, length_mi: float) -> np.ndarray:
     """The measure of every multiple of the length, counted from milepost 0."""
     step, start = round(length_mi * PER_MILE), extent["start"].to_numpy()
-    milepost_zero = ranges.place(ranges.track_and_milepost(start)[0], np.zeros(1))
+    milepost_zero = ranges.measure(ranges.track_and_milepost(start)[0], np.zeros(1))
     first = start + (milepost_zero - start) % step
-    index, count = ranges.spread(np.maximum((extent["end"].to_numpy() - first) // step + 1, 0))
+    index, count = ranges.repeat_indices(
+        np.maximum((extent["end"].to_numpy() - first) // step + 1, 0)
+    )
     return np.asarray(first[index] + count * step)
 
 
@@ -181,7 +183,7 @@ def _number_tracks(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 def _with_measures(rows: pd.DataFrame) -> pd.DataFrame:
     number = rows["number"].to_numpy()
     if "milepost" in rows:
-        return rows.assign(at=ranges.place(number, rows["milepost"].to_numpy()))
-    start = ranges.place(number, rows.pop("milepost_from").to_numpy())
-    end = ranges.place(number, rows.pop("milepost_to").to_numpy())
+        return rows.assign(at=ranges.measure(number, rows["milepost"].to_numpy()))
+    start = ranges.measure(number, rows.pop("milepost_from").to_numpy())
+    end = ranges.measure(number, rows.pop("milepost_to").to_numpy())
     return rows.assign(start=start, end=end)

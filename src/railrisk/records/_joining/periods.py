@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from railrisk.common.errors import InputError, first_few, warn
-from railrisk.records._segments import TELLING_COUNT
+from railrisk.records._segments import SILENT_SPELL_DEFECTS
 from railrisk.tables import as_dates, day_of, today
 
 _LONG_SILENCE_DAYS = 62
@@ -57,7 +57,9 @@ def periods_of(days: np.ndarray, start: str | None, end: str | None, monthly: bo
     years, months = (calendar_edges(int(core[0]), int(core[-1]), unit) for unit in "YM")
     per_day = len(core) / (years[-1] - years[0])
     first, stop = (
-        months[side] if per_day * abs(months[side] - years[side]) > TELLING_COUNT else years[side]
+        months[side]
+        if per_day * abs(months[side] - years[side]) > SILENT_SPELL_DEFECTS
+        else years[side]
         for side in (0, -1)
     )
     first = first if start is None else _day(start, "start")
@@ -70,13 +72,14 @@ def periods_of(days: np.ndarray, start: str | None, end: str | None, monthly: bo
     if (start is None and first != years[0]) or (end is None and stop != years[-1]):
         begins, ends = as_dates(np.array([first, stop - 1])).date
         warn(
-            f"The defects suggest a record from {begins} to {ends}, so part of a year counts for "
-            "part of its tonnage and time. Set --start and --end if that is wrong."
+            f"From the defects' dates, the record is taken to run from {begins} to {ends}. A part "
+            "year counts for that part of its tonnage and time. If the dates are wrong, so are the "
+            "rates: give --start and --end."
         )
     if strays := ((days < first) | (days >= stop)).sum() * (start is None and end is None):
         warn(
-            f"{strays} defects are dated far from all the rest, and are rejected. See --start and "
-            "--end."
+            f"Defects that are dated far from all the rest are rejected as mistyped: {strays:,} in "
+            "all. If their dates are right, give --start and --end."
         )
     return periods
 
@@ -96,7 +99,7 @@ def recorded_periods(
     outside = periods.edges[:-1] > today()
     for side in (years < first, years > last):
         untested = test_days is not None and not side[periods.holding(test_days)].any()
-        outside |= side & (untested or per_day * spans[side].sum() > TELLING_COUNT)
+        outside |= side & (untested or per_day * spans[side].sum() > SILENT_SPELL_DEFECTS)
     if outside.any():
         warn(
             f"The defect records do not reach {_named(periods, outside)}, so the counts there are "
@@ -115,13 +118,16 @@ def _warn_of_silences(periods: Periods, days: np.ndarray) -> None:
     edges = np.clip(calendar_edges(first, stop - 1, "Y"), first, stop)
     counts, observed = np.histogram(days, edges)[0], np.diff(edges)
     usual = np.median((counts / observed)[counts > 0]) * observed
-    if (thin := (usual > TELLING_COUNT) & (counts < usual / 10)).any():
+    if (thin := (usual > SILENT_SPELL_DEFECTS) & (counts < usual / 10)).any():
         named = first_few(as_dates(edges[:-1][thin]).year.tolist())
-        warn(f"There are almost no defects in {named}. Is a file missing, or a date mistyped?")
+        warn(
+            f"There are almost no defects in {named}, which lowers every rate. Check that no file "
+            "is missing, and no date mistyped."
+        )
     elif stop - days[-1] > max(
         _LONG_SILENCE_DAYS,
         2 * np.diff(days).max(initial=0),
-        TELLING_COUNT * (stop - first) / len(days),
+        SILENT_SPELL_DEFECTS * (stop - first) / len(days),
     ):
         ends, latest = as_dates(np.array([stop - 1, days[-1]])).date
         warn(
@@ -143,9 +149,11 @@ def _day(text: str, option: str) -> int:
 
 
 def _without_strays(days: np.ndarray) -> np.ndarray:
-    """A few mistyped dates must not stretch the record across a long, telling silence."""
+    """A few mistyped dates must not stretch the record. So a few defects at either end are
+    left out if the gap to the rest is too long for chance.
+    """
     middle_half = max(days[len(days) * 3 // 4] - days[len(days) // 4], 183)
-    silence = max(_STRAY_GAP_DAYS, TELLING_COUNT * middle_half / (len(days) / 2))
+    silence = max(_STRAY_GAP_DAYS, SILENT_SPELL_DEFECTS * middle_half / (len(days) / 2))
     gaps = np.flatnonzero(np.diff(days) > silence) + 1
     few = max(_STRAY_SHARE * len(days), min(2, len(days) // 20))
     return days[

@@ -22,7 +22,7 @@ _AXIS_END = 2**62
 _MAX_PARTS = 50_000_000
 
 
-def place(track: np.ndarray, milepost: np.ndarray) -> np.ndarray:
+def measure(track: np.ndarray, milepost: np.ndarray) -> np.ndarray:
     """The measure of each milepost on its numbered track."""
     along_track = np.rint(milepost * PER_MILE).astype(np.int64)
     return track.astype(np.int64) * _PER_TRACK + _MILEPOST_ZERO + along_track
@@ -33,7 +33,7 @@ def track_and_milepost(measures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return measures // _PER_TRACK, (measures % _PER_TRACK - _MILEPOST_ZERO) / PER_MILE
 
 
-def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def repeat_indices(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Repeat each index by its count, and number the copies: [2, 1] gives [0, 0, 1], [0, 1, 0]."""
     if counts.sum() > _MAX_PARTS:
         raise InputError(
@@ -47,7 +47,7 @@ def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def whole_miles(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every whole mile that a range of mileposts touches, as (the range's index, the mile)."""
     first, last = np.floor(start).astype(int), np.floor(end).astype(int)
-    index, step = spread(last - first + 1)
+    index, step = repeat_indices(last - first + 1)
     return index, first[index] + step
 
 
@@ -58,7 +58,7 @@ def intersect(rows: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
     """
     starts, ends = base["start"].to_numpy(), base["end"].to_numpy()
     first = np.searchsorted(ends, rows["start"], side="right")
-    index, step = spread(np.maximum(np.searchsorted(starts, rows["end"]) - first, 0))
+    index, step = repeat_indices(np.maximum(np.searchsorted(starts, rows["end"]) - first, 0))
     on = first[index] + step
     parts = rows.iloc[index].reset_index(drop=True)
     return parts.assign(

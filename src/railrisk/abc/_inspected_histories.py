@@ -20,7 +20,7 @@ _MAX_SEGMENTS, _MAX_CRACKS_A_YEAR = 1000, 500
 
 
 @dataclass(frozen=True, kw_only=True)
-class RaceHistory:
+class InspectedHistory:
     """One segment. The arrays have a value for each year of its record."""
 
     segment: str
@@ -39,9 +39,9 @@ class RaceHistory:
         return np.asarray((detected + broken).sum(axis=1))
 
 
-def race_histories(
+def inspected_histories(
     ordered: pd.DataFrame, case: Case, prior_max: float, jobs: int | None
-) -> list[RaceHistory]:
+) -> list[InspectedHistory]:
     """A history for each segment of a table that is sorted by segment and time."""
     names, service = ordered["segment"].unique(), case.service
     if len(names) > _MAX_SEGMENTS or prior_max * ordered["length_mi"].max() > _MAX_CRACKS_A_YEAR:
@@ -65,7 +65,7 @@ def race_histories(
     count = years.total(np.nan_to_num(detected) + ordered["service_failures"].to_numpy())
     by_segment = np.split(np.arange(len(count)), np.flatnonzero(np.diff(years.segment)) + 1)
     return [
-        RaceHistory(
+        InspectedHistory(
             segment=name,
             count=int(count[index].sum()),
             exposure=float(exposure[index].sum()),
