@@ -19,9 +19,10 @@ from benchmarks.measure import report
 from railrisk.synthetic import worn_track
 from railrisk.synthetic._wear import KINDS
 from railrisk.wear._arima import resampled
-from railrisk.wear._arima_kernel import project, search
+from railrisk.wear._arma import forecast_moments, select_model
 
 RAIL = ["segment", "position"]
+MOST_LAG = 12  # locations by which the held-out run may be shifted
 
 
 def held_out(rows: pd.DataFrame, method: str) -> pd.DataFrame:
@@ -29,30 +30,27 @@ def held_out(rows: pd.DataFrame, method: str) -> pd.DataFrame:
     rank = rows.groupby(RAIL)["cumulative_mgt"].rank(method="dense")
     last = rows.groupby(RAIL)["cumulative_mgt"].transform("max")
     rows = rows.assign(cumulative_mgt=(rows["cumulative_mgt"] - last + 1000).round(2))
-    found = railrisk.wear.forecast(rows[rank <= 8], method=method, at_mgt=1000).forecast.groupby(
-        RAIL
-    )
-    parts = []
-    for rail, seen in rows[rank == rank.max()].groupby(RAIL):
-        own = found.get_group(rail).query("mode == 'head'").reset_index()
-        tries = [
-            own.assign(seen=seen["head_wear_in"].shift(lag).to_numpy()[: len(own)])[12:-12]
-            for lag in range(-12, 13)
+    forecast = railrisk.wear.forecast(rows[rank <= 8], method=method, at_mgt=1000).forecast
+    by_rail, parts = forecast.query("mode == 'head'").groupby(RAIL), []
+    for rail, last_run in rows[rank == rank.max()].groupby(RAIL):
+        head, measured = by_rail.get_group(rail).reset_index(), last_run["head_wear_in"]
+        lagged = [
+            head.assign(measured=measured.shift(lag).to_numpy()[: len(head)])[MOST_LAG:-MOST_LAG]
+            for lag in range(-MOST_LAG, MOST_LAG + 1)
         ]
-        parts.append(min(tries, key=lambda part: (part["seen"] - part["wear_in"]).std()))
+        parts.append(min(lagged, key=lambda part: (part["measured"] - part["wear_in"]).std()))
     return pd.concat(parts)
 
 
 def accuracy() -> None:
+    """Each method's root mean square error in inches, and the coverage of its 90% interval."""
     for kind in KINDS:
         rows, cells = worn_track(segments=80, runs=10, locations=200, kind=kind, seed=1)[0], []
         for method in ("trend", "arima", "line"):
-            found = held_out(rows, method)
-            error = np.sqrt(((found["seen"] - found["wear_in"]) ** 2).mean())
-            cells.append(
-                f"{error:.4f}, "
-                f"{found['seen'].between(found['lower_in'], found['upper_in']).mean():.0%}"
-            )
+            table = held_out(rows, method)
+            rmse = np.sqrt(((table["measured"] - table["wear_in"]) ** 2).mean())
+            coverage = table["measured"].between(table["lower_in"], table["upper_in"]).mean()
+            cells.append(f"{rmse:.4f}, {coverage:.0%}")
         print(f"| {kind} | {' | '.join(cells)} |", flush=True)
 
 
@@ -65,36 +63,27 @@ def networks() -> None:
 
 
 def peer() -> None:
-    """The same twelve orders, with no differencing, on the same series."""
+    """Against statsmodels: the same twelve orders, with no differencing, on the same series."""
     rows = worn_track(segments=4, locations=10, seed=2)[0]
     series = []
-    for _, own in rows.groupby([*RAIL, "milepost"]):
-        mgt, wear = own["cumulative_mgt"].to_numpy(), own["head_wear_in"].to_numpy()
+    for _, location in rows.groupby([*RAIL, "milepost"]):
+        mgt, wear = location["cumulative_mgt"].to_numpy(), location["head_wear_in"].to_numpy()
         series.append(resampled(mgt, wear - np.polyval(np.polyfit(mgt, wear, 1), mgt)))
-    search(series[0], 0)
+    select_model(series[0], 0)  # compile before timing
     start = time.perf_counter()
-    ours = np.array([search(values, 0) for values in series])
+    ours = np.array([select_model(values, 0) for values in series])
     ours_took, start = time.perf_counter() - start, time.perf_counter()
     warnings.simplefilter("ignore")
-    # In thousandths of an inch, since statsmodels' optimiser does badly on tiny variances.
-    fits = [
-        [
-            ARIMA(1000 * values, order=(p, 0, q), trend="n").fit()
-            for p, q in product(range(4), range(3))
-        ]
-        for values in series
-    ]
-    theirs_took, best = (
-        time.perf_counter() - start,
-        [min(each, key=lambda fit: fit.aic) for each in fits],
-    )
-    gaps = np.abs(
-        project(ours, np.arange(1.0, 13))[0] - [fit.forecast(12) / 1000 for fit in best]
-    ).max(axis=1)
+    orders, best = list(product(range(4), [0], range(3))), []
+    for values in series:
+        # In thousandths of an inch, since statsmodels' optimiser does badly on tiny variances.
+        fits = [ARIMA(1000 * values, order=order, trend="n").fit() for order in orders]
+        best.append(min(fits, key=lambda fit: fit.aic))
+    theirs_took = time.perf_counter() - start
+    their_forecasts = [fit.forecast(12) / 1000 for fit in best]
+    gaps = np.abs(forecast_moments(ours, np.arange(1.0, 13))[0] - their_forecasts).max(axis=1)
     aic = ours[:, 3] - [fit.aic - 2 * fit.nobs * np.log(1000) for fit in best]
-    same = np.mean(
-        [(row[0], 0, row[2]) == fit.model.order for row, fit in zip(ours, best, strict=True)]
-    )
+    same = (ours[:, :3] == [fit.model.order for fit in best]).all(axis=1).mean()
     print(
         f"{len(series)} series: {1000 * ours_took / len(series):.2f} ms against "
         f"{1000 * theirs_took / len(series):.0f} ms"

@@ -8,8 +8,7 @@ from statsmodels.tsa.stattools import kpss
 
 from railrisk import InputError, RailriskWarning
 from railrisk.tables import _blocks
-from railrisk.wear import _arima_kernel as kernel
-from railrisk.wear import forecast
+from railrisk.wear import _arma, forecast
 
 MGT = np.array([300, 322, 355, 371, 410, 433, 470, 502.0])
 POSTS = (10 + np.arange(200) / 1000).round(3)
@@ -25,9 +24,10 @@ def rates(posts):
     )
 
 
-def measured(clock=MGT, shifts=0, noise=0.006, offsets=0, seed=0, name="a"):
+def measured(effective_mgt=MGT, shifts=0, noise=0.006, offsets=0, seed=0, name="a"):
+    """Eight runs. Wear is the rate times `effective_mgt`, so changing that changes the rate."""
     rng = np.random.default_rng(seed)
-    wear = rates(POSTS - np.reshape(shifts, (-1, 1)) / 1000) * np.reshape(clock, (-1, 1))
+    wear = rates(POSTS - np.reshape(shifts, (-1, 1)) / 1000) * np.reshape(effective_mgt, (-1, 1))
     wear = wear + rng.normal(0, noise, wear.shape) + np.reshape(offsets, (-1, 1))
     rows = {
         "milepost": np.tile(POSTS, 8),
@@ -78,11 +78,11 @@ def test_a_run_that_covers_a_scrap_of_the_rail_does_not_bend_the_trend():
 
 def test_the_line_is_least_squares_with_students_interval():
     rows = measured()
-    own, row = (
+    location, row = (
         rows[rows.milepost == 10.1],
         forecast(rows, method="line", at_mgt=600).forecast.iloc[100],
     )
-    line = stats.linregress(own.cumulative_mgt - 600, own.head_wear_in)
+    line = stats.linregress(location.cumulative_mgt - 600, location.head_wear_in)
     error = np.sqrt(line.intercept_stderr**2 + line.stderr**2 * 8 * MGT.var())
     assert (row.wear_in, row.upper_in) == pytest.approx(
         (line.intercept, line.intercept + stats.t.ppf(0.95, 6) * error)
@@ -97,18 +97,18 @@ def test_arima_agrees_with_statsmodels(d):
     )
     for _ in range(d):
         series = np.cumsum(series + 0.5)
-    fit = kernel.search(series, 2)
+    fit = _arma.select_model(series, 2)
     p, found_d, q = fit[:3].astype(int)
     assert found_d == d
-    assert kernel.kpss(series) == pytest.approx(kpss(series, nlags=2)[0])
+    assert _arma.kpss(series) == pytest.approx(kpss(series, nlags=2)[0])
     changes = ARIMA(np.diff(series, d), order=(p, 0, q), trend="n")
     ours = np.concatenate([fit[5 : 5 + p], fit[8 : 8 + q], fit[13:14]])
     assert fit[3] == pytest.approx(changes.filter(ours).aic, abs=1e-4)
     assert fit[3] < changes.fit().aic + 0.05
-    misses = changes.filter(ours).standardized_forecasts_error[0]
-    assert fit[4] == pytest.approx(acorr_ljungbox(misses, [10]).lb_stat.iloc[0], rel=1e-4)
+    residuals = changes.filter(ours).standardized_forecasts_error[0]
+    assert fit[4] == pytest.approx(acorr_ljungbox(residuals, [10]).lb_stat.iloc[0], rel=1e-4)
     ahead = ARIMA(series, order=(p, d, q), trend="n").filter(ours).get_forecast(9)
-    mean, variance = kernel.project(fit[None], np.arange(1.0, 10))[:, 0]
+    mean, variance = _arma.forecast_moments(fit[None], np.arange(1.0, 10))[:, 0]
     assert mean == pytest.approx(ahead.predicted_mean, abs=0.01)
     assert variance == pytest.approx(ahead.var_pred_mean, rel=0.05)
 
@@ -118,17 +118,17 @@ def test_the_trend_beats_the_line_and_arima_with_honest_bands():
     rng, rails, truths = np.random.default_rng(0), [], []
     for number in range(30):
         later = np.append(MGT, 560)
-        clock = later + rng.choice([-1, 0, 1]) * 6e-4 * (later - 300) ** 2
+        effective_mgt = later + rng.choice([-1, 0, 1]) * 6e-4 * (later - 300) ** 2
         rails.append(
             measured(
-                clock[:-1],
+                effective_mgt[:-1],
                 noise=0.008,
                 offsets=rng.normal(0, 0.005, 8),
                 seed=number,
                 name=f"s{number:02d}",
             )
         )
-        truths.append(clock[-1] * rates(POSTS))
+        truths.append(effective_mgt[-1] * rates(POSTS))
     # The next run's own noise and offset are averaged over, not drawn.
     truth, errors = stats.norm(np.concatenate(truths), np.hypot(0.008, 0.005)), {}
     for method in ("line", "arima", "trend"):

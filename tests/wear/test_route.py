@@ -96,7 +96,8 @@ def curves(count, seed):
 
 def trained(track, rates, kernel="laplace", components=1):
     rows = by_mode(read_wear_track(track))
-    return train(rows.assign(rate=rates[rows.segment.astype(int)]), kernel, components, 0, 1)
+    rows = rows.assign(rate=rates[rows.segment.astype(int)])
+    return train(rows, kernel=kernel, components=components, seed=0, jobs=1)
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +175,7 @@ def test_rates_that_reach_below_zero_are_floored_and_no_others_change(kernel, wh
     track = pd.DataFrame({"segment": list("abc"), "curvature_deg": [2, 4.2, 4.8]})
     track = track.assign(position="low", length_mi=1)
     band = ["rate_lower", "mu", "rate_upper"]
-    with pytest.warns(RailriskWarning, match="2 bands of wear rate reach below zero.*row 0"):
+    with pytest.warns(RailriskWarning, match="below zero for 2 rates.*row 0"):
         found = networks.predict(track)
     quartiles = [0.25, 0.5, 0.75]
     floor, sound = half(0, 0.01).ppf(quartiles), whole(0.008, 0.01).ppf(quartiles)

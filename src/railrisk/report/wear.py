@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,11 @@ _LIFE_HEADS = {
     "mode": "Controlled by",
     "head_wear_in": "Head wear, in",
     "mgt_to_first": "MGT to first point",
-    "mgt_to_half": "To half",
-    "mgt_to_all": "To all",
+    "mgt_to_half": "MGT to half",
+    "mgt_to_all": "MGT to all",
     "years_to_half": "Years to half",
-    "years_to_half_lower": "5%",
-    "years_to_half_upper": "95%",
+    "years_to_half_lower": "Earliest (5%)",
+    "years_to_half_upper": "Latest (95%)",
     "fit": "Fit",
     "flag": "Flag",
 }
@@ -30,120 +31,119 @@ _SCORE_HEADS = {
     "rails": "Rails",
     "log_score": "Log score",
     "linear_log_score": "Linear Laplace",
-    "difference_error": "Error of the difference",
+    "difference_error": "Standard error of the difference",
 }
-_BANDS = [0, 5, 20, 40, 60, 80, 95, 100.001]
-_MOST_POINTS = 3000
+_CLASS_EDGES_PCT = [0, 5, 20, 40, 60, 80, 95, 100.001]  # the last band includes 100
+_MOST_ROWS, _MOST_POINTS = 15, 3000
 
 
 def along_sections(found: Wear) -> list[Section]:
-    worst = found.lives.sort_values("mgt_to_half", kind="stable")[:15]
-    rail = worst.iloc[0]
-    now, ahead = (
-        table[(table[KEYS] == rail[KEYS]).all(axis=1)]
-        for table in (found.locations, found.forecast)
+    """The shortest lives, and what was done to prepare the runs."""
+    shortest = found.lives.sort_values("mgt_to_half", kind="stable")[:_MOST_ROWS]
+    caption = (
+        "The rails that reach the wear limit first, with the traffic left until one point, half "
+        "and all of each rail does. An infinite life is one of over 20,000 MGT."
     )
+    lives: list[Block] = [listing(caption, shortest, _LIFE_HEADS)]
+    lives.append(_rail_picture(found, shortest.iloc[0]))
+    shift_ft = found.runs["shift_ft"].abs()
+    screening: list[Block] = [
+        f"Inspection runs shifted along the track to align them: {(shift_ft > 0).sum():,} of "
+        f"{len(shift_ft):,}, by up to {shift_ft.max():.0f} feet. Groups of readings that were not "
+        f"used, listed in set_aside.csv: {len(found.set_aside):,}."
+    ]
+    if len(found.set_aside):
+        largest = found.set_aside.nlargest(_MOST_ROWS, "locations")
+        screening.append(listing("The largest groups of readings set aside.", largest))
+    return [Section("Wear lives", lives), Section("Runs and readings set aside", screening)]
+
+
+def route_sections(found: Wear, sensitivity: pd.DataFrame | None) -> list[Section]:
+    """The rail that will be needed, and the networks' rates; or nothing without a track table."""
+    if found.classes is None or found.requirements is None or sensitivity is None:
+        return []
+    caption = "Rails in each class. The class is the percentage of similar track that wears faster."
+    rates: list[Block] = [listing(caption, _class_counts(found.classes))]
+    if found.scores is not None:
+        caption = "Mean negative log density of the rates of held-out segments. Lower is better."
+        rates.append(listing(caption, found.scores, _SCORE_HEADS))
+    for name, table in sensitivity.groupby("network", sort=False):
+        rates.append(_sensitivity_picture(str(name), table))
+    required = _requirements_picture(found.requirements)
+    return [Section("Rail required", [required]), Section("Wear rates", rates)]
+
+
+def _rail_picture(found: Wear, rail: pd.Series) -> Picture:
+    locations = found.locations[(found.locations[KEYS] == rail[KEYS]).all(axis=1)]
+    forecast = found.forecast[(found.forecast[KEYS] == rail[KEYS]).all(axis=1)]
+    last_mgt, modes = forecast["cumulative_mgt"].max(), locations["mode"].unique()
+    forecast = forecast[forecast["cumulative_mgt"] == last_mgt]
     picture = Picture(
         f"The {rail['position']} rail of {rail['segment']}: its wear today, and the forecast at "
-        f"{ahead['cumulative_mgt'].max():,.0f} MGT with a 90% band for a measurement."
-    )
-    ahead, modes = (
-        ahead[ahead["cumulative_mgt"] == ahead["cumulative_mgt"].max()],
-        now["mode"].unique(),
+        f"{last_mgt:,.0f} MGT with a 90% band for a measurement."
     )
     with drawing(picture, 3.3, [1] * len(modes)) as panels:
         for axes, mode in zip(panels, modes, strict=True):
-            today, then = (
-                own[:: len(own) // _MOST_POINTS + 1]
-                for own in (now[now["mode"] == mode], ahead[ahead["mode"] == mode])
-            )
+            stride = (locations["mode"] == mode).sum() // _MOST_POINTS + 1
+            today = locations[locations["mode"] == mode][::stride]
+            later = forecast[forecast["mode"] == mode][::stride]
             style = "o" if len(today) < 20 else "-"
-            axes.fill_between(
-                then["milepost"], then["lower_in"], then["upper_in"], alpha=0.2, linewidth=0
-            )
-            axes.plot(then["milepost"], then["wear_in"], style, label="Forecast")
+            _shade(axes, later, "milepost", "lower_in", "upper_in")
+            axes.plot(later["milepost"], later["wear_in"], style, label="Forecast")
             axes.plot(today["milepost"], today["wear_in"], style, color=GREY, label="Today")
             axes.set(xlabel="Milepost", ylabel=f"{mode.capitalize()} wear, in")
             axes.ticklabel_format(useOffset=False)
         panels[0].legend()
-    moved = found.runs["shift_ft"].abs()
-    screening: list[Block] = [
-        f"{(moved > 0).sum():,} of {len(moved):,} runs were moved along the track, by up to "
-        f"{moved.max():.0f} feet. set_aside.csv has {len(found.set_aside):,} entries."
-    ]
-    if len(aside := found.set_aside):
-        screening.append(listing("The largest of them.", aside.nlargest(15, "locations")))
-    caption = "The rails that reach the limit first. An infinite life is over 20,000 MGT."
-    return [
-        Section("Wear lives", [listing(caption, worst, _LIFE_HEADS), picture]),
-        Section("Runs and readings set aside", screening),
-    ]
+    return picture
 
 
-def route_sections(found: Wear, sensitivity: pd.DataFrame | None) -> list[Section]:
-    if found.classes is None or found.requirements is None or sensitivity is None:
-        return []
-    needs = found.requirements
+def _requirements_picture(requirements: pd.DataFrame) -> Picture:
     picture = Picture(
-        "Miles of rail that reach a limit. Left: by measurements where there are any. Right: the "
-        "running total, and that at the networks' rates with their central band."
+        "Miles of rail that reach a wear limit. Left: in each year, by measurements where there "
+        "are any. Right: the running total, also at the networks' rates with their central band."
     )
+    year, stacked = requirements["year"], np.zeros(len(requirements))
     with drawing(picture, 3.4, (1, 1)) as (yearly, total):
-        below = np.zeros(len(needs))
         for position in ("tangent", "low", "high"):
-            yearly.bar(
-                needs["year"], needs[f"{position}_miles"], bottom=below, label=position.capitalize()
-            )
-            below = below + needs[f"{position}_miles"]
+            miles = requirements[f"{position}_miles"]
+            yearly.bar(year, miles, bottom=stacked, label=position.capitalize())
+            stacked = stacked + miles
         yearly.set(xlabel="Years from now", ylabel="Miles in the year")
-        total.fill_between(
-            needs["year"], needs["total_lower"], needs["total_upper"], alpha=0.2, linewidth=0
-        )
-        total.plot(needs["year"], needs["total_network"], label="Networks")
-        total.plot(needs["year"], needs["total_miles"], color=COLOURS[1], label="Measured")
-        total.set(xlabel="Years from now", ylabel="Miles in all")
-        for axes in (yearly, total):
-            axes.legend()
-    classes = found.classes.dropna(subset="class_pct")
-    labels = [f"{low} to {high:.0f}" for low, high in pairwise(_BANDS)]
-    band = (
-        pd.cut(classes["class_pct"], _BANDS, right=False, labels=labels).astype(str)
-        + ": "
-        + classes["band"].astype(str)
-    )
+        _shade(total, requirements, "year", "total_lower", "total_upper")
+        total.plot(year, requirements["total_network"], label="Networks")
+        total.plot(year, requirements["total_miles"], color=COLOURS[1], label="Measured")
+        total.set(xlabel="Years from now", ylabel="Cumulative miles")
+        yearly.legend()
+        total.legend()
+    return picture
+
+
+def _class_counts(classes: pd.DataFrame) -> pd.DataFrame:
+    """The layout of Table 16 in Palese, Zarembski and Attoh-Okine (2019)."""
+    classes = classes.dropna(subset="class_pct")
+    labels = [f"{low} to {high:.0f}" for low, high in pairwise(_CLASS_EDGES_PCT)]
+    ranges = pd.cut(classes["class_pct"], _CLASS_EDGES_PCT, right=False, labels=labels)
+    band = ranges.astype(str) + ": " + classes["band"].astype(str)
     counts = pd.crosstab(band.rename("Class, %"), classes["position"] + " " + classes["mode"])
-    counts = counts.sort_index(key=lambda names: [int(name.split()[0]) for name in names])
-    rates: list[Block] = [
-        listing(
-            "Rails in each class. A low class wears faster than track like it.",
-            counts.reset_index(),
-        )
-    ]
-    if found.scores is not None:
-        rates.append(listing("On held-out segments. Lower is better.", found.scores, _SCORE_HEADS))
-    rates += [
-        _sensitivity(str(name), table) for name, table in sensitivity.groupby("network", sort=False)
-    ]
-    return [Section("Rail required", [picture]), Section("Wear rates", rates)]
+    return counts.sort_index(key=lambda rows: [int(row.split()[0]) for row in rows]).reset_index()
 
 
-def _sensitivity(name: str, table: pd.DataFrame) -> Picture:
+def _sensitivity_picture(name: str, table: pd.DataFrame) -> Picture:
     picture = Picture(
-        f"{name.capitalize()} wear along each input, with the others at their medians. A gap is a "
-        "speed over the curve's limit."
+        f"The rate of {name} wear against each input, with the others at their medians. The line "
+        "has a gap where the speed is over the curve's limit."
     )
-    inputs = list(table.groupby("input", sort=False))
+    inputs, top = table.groupby("input", sort=False), 1.1 * np.fmax(table["rate_upper"].max(), 1e-3)
     with drawing(picture, 2.1, [1] * len(inputs)) as panels:
-        for axes, (trait, own) in zip(panels, inputs, strict=True):
-            axes.fill_between(
-                own["value"], own["rate_lower"], own["rate_upper"], alpha=0.2, linewidth=0
-            )
-            axes.plot(own["value"], own["mu"])
-            axes.set(
-                xlim=own["value"].iloc[[0, -1]],
-                ylim=(0, 1.1 * np.fmax(table["rate_upper"].max(), 1e-3)),
-            )
-            axes.set_xlabel(trait, fontsize=8)
+        for axes, (input_name, rates) in zip(panels, inputs, strict=True):
+            _shade(axes, rates, "value", "rate_lower", "rate_upper")
+            axes.plot(rates["value"], rates["mu"])
+            axes.set(xlim=rates["value"].iloc[[0, -1]], ylim=(0, top))
+            axes.set_xlabel(input_name, fontsize=8)
             axes.tick_params(labelleft=axes is panels[0], labelsize=8)
         panels[0].set_ylabel("in per 100 MGT")
     return picture
+
+
+def _shade(axes: Any, table: pd.DataFrame, x: str, lower: str, upper: str) -> None:
+    axes.fill_between(table[x], table[lower], table[upper], alpha=0.2, linewidth=0)

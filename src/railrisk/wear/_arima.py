@@ -1,4 +1,12 @@
-"""The published forecast: ARIMA on each location's departures from its line."""
+"""The forecast of Palese, Zarembski and Attoh-Okine (2019): ARIMA on detrended wear.
+
+Each location's residuals from its least-squares line are interpolated to steps of 5 MGT. With the
+lag operator L and white noise ε, that series Y follows the report's Equation 20:
+
+    (1 − Σ φⱼ Lʲ) (1 − L)ᵈ Y = (1 + Σ θⱼ Lʲ) ε.
+
+The forecast is the line plus the forecast of Y. `_arma` chooses the orders and fits φ and θ.
+"""
 
 from __future__ import annotations
 
@@ -8,57 +16,51 @@ import numpy as np
 from scipy.special import chdtrc
 
 from railrisk.common.units import Z_90
-from railrisk.wear._arima_kernel import LJUNG_BOX_LAGS, MOST_D, project, search
+from railrisk.wear._arma import LJUNG_BOX_LAGS, MOST_D, forecast_moments, select_model
 from railrisk.wear._line import Lines
 
 STEP_MGT = 5.0
-LEAST_READINGS, LEAST_POINTS, _MOST_POINTS = 4, 12, 1000
+LEAST_READINGS, LEAST_SPAN_MGT, _MOST_POINTS = 4, 55.0, 1000
 
 
-def resampled(mgt: np.ndarray, departures: np.ndarray) -> np.ndarray:
-    """Every 5 MGT, back from the last reading."""
+def resampled(mgt: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Linear interpolation to even steps that end at the last reading."""
     points = min(int(np.ptp(mgt) / STEP_MGT + 1e-9) + 1, _MOST_POINTS)
-    return np.asarray(np.interp(mgt[-1] - STEP_MGT * np.arange(points)[::-1], mgt, departures))
+    return np.asarray(np.interp(mgt[-1] - STEP_MGT * np.arange(points)[::-1], mgt, residuals))
 
 
 @dataclass(frozen=True)
 class Arima:
+    """For each location: its line, the tonnage of its last reading, and its `select_model` row."""
+
     lines: Lines
     last_mgt: np.ndarray
-    fits: np.ndarray
+    models: np.ndarray
 
     @classmethod
-    def of(cls, mgt: np.ndarray, wear: np.ndarray) -> Arima:
-        lines, known = Lines.of(mgt, wear), ~np.isnan(wear)
-        departures = wear - lines.mean(mgt)
-        fits = [
-            search(resampled(mgt[read], row[read]), MOST_D)
-            for row, read in zip(departures, known, strict=True)
+    def fit(cls, mgt: np.ndarray, wear: np.ndarray) -> Arima:
+        """`wear` is shaped (location, run), with NaN for no reading."""
+        lines, known = Lines.fit(mgt, wear), ~np.isnan(wear)
+        models = [
+            select_model(resampled(mgt[read], residuals[read]), MOST_D)
+            for residuals, read in zip(wear - lines.mean(mgt), known, strict=True)
         ]
-        return cls(lines, np.where(known, mgt, -np.inf).max(axis=1), np.array(fits))
+        return cls(lines, np.where(known, mgt, -np.inf).max(axis=1), np.array(models))
 
-    @property
-    def orders(self) -> dict[str, np.ndarray]:
-        p, d, q, aic, statistic = self.fits[:, :5].T
-        return {
-            "p": p,
-            "d": d,
-            "q": q,
-            "aic": aic,
-            "ljung_box_p": chdtrc(LJUNG_BOX_LAGS - p - q, statistic),
-        }
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        """Columns for the table of locations. The report's Table 9 counts the same orders."""
+        p, d, q, aic, ljung_box = self.models[:, :5].T
+        p_value = chdtrc(LJUNG_BOX_LAGS - p - q, ljung_box)
+        return {"p": p, "d": d, "q": q, "aic": aic, "ljung_box_p": p_value}
 
-    def at(self, mgt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As published, the reach ahead leaves out the error of the line."""
-        (line, reach), (departure, variance) = self.lines.at(mgt), self._ahead(mgt)
-        past = mgt < self.last_mgt[:, None]
-        return line + departure, np.where(past, reach, Z_90 * np.sqrt(variance))
-
-    def _ahead(self, mgt: np.ndarray) -> np.ndarray:
-        found = np.empty((2, len(self.fits), len(mgt)))
+    def predict(self, mgt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """See `Forecaster`; `mgt` must be sorted. Before the last reading, this is the line. From
+        there on, as published, the interval leaves out the error of the line."""
+        moments = np.empty((2, len(self.models), len(mgt)))
         for last in np.unique(self.last_mgt):
-            rows = self.last_mgt == last
-            found[:, rows] = project(self.fits[rows], np.maximum(mgt - last, 0) / STEP_MGT) * (
-                mgt >= last
-            )
-        return found
+            rows, steps = self.last_mgt == last, np.maximum(mgt - last, 0) / STEP_MGT
+            moments[:, rows] = forecast_moments(self.models[rows], steps) * (mgt >= last)
+        residual, variance = moments
+        line, line_half_width = self.lines.predict(mgt)
+        past = mgt < self.last_mgt[:, None]
+        return line + residual, np.where(past, line_half_width, Z_90 * np.sqrt(variance))

@@ -1,51 +1,37 @@
-"""Wear forecasts for every measured rail, and the outlook of the route."""
+"""The entry point: wear forecasts for every measured rail, and then the outlook for the route."""
 
 from __future__ import annotations
 
 import os
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from railrisk.common.errors import InputError, first_few, require_choice, warn
+from railrisk import records
+from railrisk.common.errors import InputError, require_choice
 from railrisk.common.parallel import map_tasks
 from railrisk.common.units import DAYS_PER_YEAR
-from railrisk.records import (
-    MODES,
-    SIGN_CURE,
-    WEAR_RANGE_IN,
-    measurement_blocks,
-    read_wear_track,
-    require_annual_mgt,
-)
 from railrisk.tables import Source
 from railrisk.wear._formulas import LIMIT_IN, require_probability
+from railrisk.wear._messages import RailChecks, report_falls, warn_of_inputs, warn_of_results
 from railrisk.wear._network import KERNELS, MOST_COMPONENTS
-from railrisk.wear._networks import Networks, rates_of, train
-from railrisk.wear._rail import FALLING, HORIZON_MGT, Settings, analyse
-from railrisk.wear._route import classes_of, measured_rails, requirements_of
-from railrisk.wear._runs import Runs, runs_of
-from railrisk.wear._sign import is_negative, leans_negative
-from railrisk.wear._spill import KEYS, LINE, Rail, Spill
+from railrisk.wear._networks import Networks, expected_rates, train
+from railrisk.wear._rail import FALLING, Settings, rail_tables
+from railrisk.wear._route import class_table, join_measurements, requirement_table
+from railrisk.wear._runs import Runs, aligned_runs
+from railrisk.wear._sign import is_negative, needs_sign_change
+from railrisk.wear._store import KEYS, LINE_COLUMNS, Rail, RailStore
 
 _METHODS = ("trend", "arima", "line")
-_TABLES = ("forecast", "lives", "locations", "runs", "set_aside")
 _MOST_TONNAGES = 50
-_FIRST = [
-    "segment",
-    "position",
-    "milepost",
-    "mode",
-    "cumulative_mgt",
-    "wear_in",
-    "lower_in",
-    "upper_in",
-]
+_FORECAST_COLUMNS = ["milepost", "mode", "cumulative_mgt", "wear_in", "lower_in", "upper_in"]
+Tables = dict[str, pd.DataFrame]  # by their names in `Wear`
+History = dict[str, float]  # a rail's annual_mgt and year_laid
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,262 +75,193 @@ def forecast(
 ) -> Wear:
     """Forecast wear along each rail, at the cumulative tonnages `at_mgt` or else a year ahead.
 
-    `method` is "trend", "arima" (Palese, Zarembski and Attoh-Okine, 2019) or "line". Runs are moved
-    by up to `most_shift_ft` into line, and set aside if they read over `calibration_in` off. With
-    a `track` table, networks with this `kernel` and number of `components` are trained, unless
-    given, and their central band of `probability` bounds the rail that is needed. With
-    `negative_wear`, the sign is turned of each rail's head or gauge wear that runs below zero.
+    `method` is "trend" (a Gaussian process of run means), "arima" (Palese, Zarembski and
+    Attoh-Okine, 2019) or "line" (least squares). Inspection runs are shifted by up to
+    `most_shift_ft` to align them, and set aside if their mean is over `calibration_in` off. With
+    `negative_wear`, a rail's head or gauge wear has its sign reversed if it runs below zero.
+
+    With a `track` table, mixture density networks give each rail's expected wear rate. Unless
+    `networks` are given, they are trained with this `kernel` and number of `components`. Their
+    central band that holds `probability` bounds the miles of rail that will be needed.
     """
     require_choice("method", method, _METHODS)
     require_choice("kernel", kernel, KERNELS)
-    limits = limit_in, limit_in if gauge_limit_in is None else gauge_limit_in
-    tonnages = np.unique(np.asarray([] if at_mgt is None else at_mgt, float))
-    if not all(0 < limit <= 2 for limit in limits):
-        raise InputError("A wear limit must be above 0 and at most 2 inches.")
-    if len(tonnages) > _MOST_TONNAGES or not ((tonnages >= 0) & (tonnages <= 100_000)).all():
-        raise InputError(f"Give at most {_MOST_TONNAGES} values of at_mgt, each from 0 to 100,000.")
-    if not (
-        0 <= most_shift_ft <= 1000 and calibration_in > 0 and 1 <= components <= MOST_COMPONENTS
-    ):
-        raise InputError(
-            "most_shift_ft must be from 0 to 1,000, calibration_in above 0, and components from 1 "
-            f"to {MOST_COMPONENTS}."
-        )
+    settings = Settings(
+        method=method,
+        limits_in=(limit_in, limit_in if gauge_limit_in is None else gauge_limit_in),
+        at_mgt=tuple(np.unique(np.asarray([] if at_mgt is None else at_mgt, float))),
+        most_shift_ft=most_shift_ft,
+        calibration_in=calibration_in,
+        negative_wear=negative_wear,
+    )
+    _check_ranges(settings, components)
     if networks is not None and track is None:
         raise InputError("Networks forecast the rails of a track table, so they need --track.")
     require_probability(probability)
-    require_annual_mgt(annual_mgt)
+    records.require_annual_mgt(annual_mgt)
+    if not isinstance(networks, Networks | None):
+        networks = Networks.load(networks)
     reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
-    given = networks if isinstance(networks, Networks | None) else Networks.load(networks)
-    rails = (
-        None if track is None else read_wear_track(track, negative_wear=negative_wear, **reading)
-    )
-    settings = Settings(
-        method, limits, tuple(tonnages), most_shift_ft, calibration_in, negative_wear
-    )
+    rails = None
+    if track is not None:
+        rails = records.read_wear_track(track, negative_wear=negative_wear, **reading)
     with tempfile.TemporaryDirectory() as folder:
-        blocks = measurement_blocks(measurements, date_order, negative_wear, **reading)
-        spill = Spill(blocks, Path(folder))
-        tables = _along_rails(spill, _traffic(spill.rails, rails, annual_mgt), settings, jobs)
-    tables["lives"] = _with_lines(tables["lives"], spill, rails)
+        blocks = records.measurement_blocks(measurements, date_order, negative_wear, **reading)
+        store = RailStore(blocks, Path(folder))
+        tables = _forecast_rails(store, _histories(store.rails, rails, annual_mgt), settings, jobs)
+    tables["lives"] = _with_route_and_track(tables["lives"], store, rails)
     if rails is None:
         return Wear(**tables)
-    rows, scores = measured_rails(rails, tables["lives"], annual_mgt), None
-    if given is None:
-        given, scores = train(rows, kernel, components, seed, jobs)
-    classes = classes_of(rows, rates_of(given, rows, probability), limits)
-    return Wear(
-        **tables,
-        classes=classes,
-        requirements=requirements_of(rows, classes),
-        scores=scores,
-        networks=given,
-    )
+    rows = join_measurements(rails, tables["lives"], annual_mgt)
+    if networks is None:
+        training = train(rows, kernel=kernel, components=components, seed=seed, jobs=jobs)
+        networks, tables["scores"] = training
+    classes = class_table(rows, expected_rates(networks, rows, probability), settings.limits_in)
+    requirements = requirement_table(rows, classes)
+    return Wear(**tables, classes=classes, requirements=requirements, networks=networks)
 
 
-def _with_lines(lives: pd.DataFrame, spill: Spill, track: pd.DataFrame | None) -> pd.DataFrame:
-    """Add `route` and `track`, from the measurements or else the track table."""
-    lines = pd.DataFrame(
-        [spill.lines[rail] for rail in lives[KEYS].itertuples(index=False, name=None)], columns=LINE
-    )
-    for name in LINE:
+def _check_ranges(settings: Settings, components: int) -> None:
+    if not all(0 < limit <= 2 for limit in settings.limits_in):
+        raise InputError("A wear limit must be above 0 and at most 2 inches.")
+    if len(settings.at_mgt) > _MOST_TONNAGES or not all(0 <= t <= 100_000 for t in settings.at_mgt):
+        raise InputError(f"Give at most {_MOST_TONNAGES} values of at_mgt, each from 0 to 100,000.")
+    if not (0 <= settings.most_shift_ft <= 1000 and settings.calibration_in > 0):
+        raise InputError("most_shift_ft must be from 0 to 1,000, and calibration_in above 0.")
+    if not 1 <= components <= MOST_COMPONENTS:
+        raise InputError(f"components must be from 1 to {MOST_COMPONENTS}.")
+
+
+def _histories(
+    rails: list[Rail], track: pd.DataFrame | None, annual_mgt: float | None
+) -> dict[Rail, History]:
+    """What to use where a rail's measurements lack it: from its row of the track table, or else a
+    row for its other side, or else the option `annual_mgt`."""
+    columns = ["annual_mgt", "year_laid"]
+    table = pd.DataFrame(rails, columns=KEYS).assign(annual_mgt=np.nan, year_laid=np.nan)
+    if track is not None:
+        for keys in (KEYS, KEYS[:2]):
+            matches = table[keys].merge(track.drop_duplicates(keys), "left", keys)
+            table = table.fillna(matches[columns])
+    table = table[columns].fillna({"annual_mgt": annual_mgt or np.nan})
+    return dict(zip(rails, table.to_dict("records"), strict=True))
+
+
+def _with_route_and_track(
+    lives: pd.DataFrame, store: RailStore, track: pd.DataFrame | None
+) -> pd.DataFrame:
+    """Add the columns `route` and `track`, from the measurements or else the track table."""
+    rails = lives[KEYS].itertuples(index=False, name=None)
+    lines = pd.DataFrame([store.line_of[rail] for rail in rails], columns=LINE_COLUMNS)
+    for name in LINE_COLUMNS:
         if track is not None and name in track:
-            known = lives["segment"].map(track.groupby("segment")[name].first()).fillna("")
-            lines[name] = lines[name].where(lines[name] != "", known)
+            listed = lives["segment"].map(track.groupby("segment")[name].first()).fillna("")
+            lines[name] = lines[name].where(lines[name] != "", listed)
     return lives.drop(columns="flag").join(lines).join(lives["flag"])
 
 
-def _traffic(
-    measured: list[Rail], track: pd.DataFrame | None, annual_mgt: float | None
-) -> dict[Rail, list[float]]:
-    """Each rail's annual MGT and year laid, for where its measurements have none."""
-    found = pd.DataFrame(measured, columns=KEYS).assign(annual_mgt=np.nan, year_laid=np.nan)
-    for keys in (KEYS, KEYS[:2]) * (track is not None):
-        assert track is not None
-        found = found.fillna(
-            found[keys].merge(track.drop_duplicates(keys), "left", keys)[
-                ["annual_mgt", "year_laid"]
-            ]
-        )
-    found = found.fillna({"annual_mgt": annual_mgt or np.nan})
-    return dict(zip(measured, found[["annual_mgt", "year_laid"]].to_numpy().tolist(), strict=True))
-
-
-def _along_rails(
-    spill: Spill, traffic: dict[Rail, list[float]], settings: Settings, jobs: int | None
-) -> dict[str, pd.DataFrame]:
+def _forecast_rails(
+    store: RailStore, histories: dict[Rail, History], settings: Settings, jobs: int | None
+) -> Tables:
+    """The tables of every measured rail, computed a batch of rails at a time."""
     batches = (
-        [(rail, records, traffic[rail]) for rail, records in spill.batch(n)]
-        for n in range(len(spill))
+        [(rail, readings, histories[rail]) for rail, readings in store.batch(number)]
+        for number in range(len(store))
     )
-    work = partial(_batch, settings=settings, source=spill.source, columns=spill.wear_columns)
-    parts = map_tasks(work, batches, jobs=jobs, label="Forecasting wear", count=len(spill))
-    notes = pd.concat(part.pop("notes") for part in parts).sort_values("segment")
-    if not (parts := [part for part in parts if part]):
-        raise InputError(f"{spill.source}, column 'head_wear_in': it holds no reading.")
-    tables = {}
-    for name in _TABLES:
-        frames = [part.pop(name) for part in parts]
-        table = pd.concat(
-            [frame for frame in frames if len(frame)] or frames[:1], ignore_index=True
-        )
-        table = table.take(
-            np.argsort(
-                table.pop("rail")
-                .map(pd.Series(range(len(traffic)), sorted(map("\0".join, traffic))))
-                .to_numpy(int),
-                kind="stable",
-            )
-        )
-        first = _FIRST if name == "forecast" else KEYS[:2]
-        tables[name] = table[
-            [*first, *(column for column in table if column not in first)]
-        ].reset_index(drop=True)
-    _report_falls(notes, spill)
-    _warn_of(notes, tables)
+    work = partial(_forecast_batch, settings, store.source, store.wear_columns)
+    results = map_tasks(work, batches, jobs=jobs, label="Forecasting wear", count=len(store))
+    if not (tables := _concatenated([part for part, _ in results if part])):
+        raise InputError(f"{store.source}, column 'head_wear_in': it holds no reading.")
+    for name, table in tables.items():
+        first = KEYS[:2] + (_FORECAST_COLUMNS if name == "forecast" else [])
+        columns = first + [column for column in table if column not in first]
+        tables[name] = table.sort_values(KEYS, kind="stable", ignore_index=True)[columns]
+    checks = sorted((rail for _, batch in results for rail in batch), key=lambda rail: rail.segment)
+    report_falls(checks, store)
+    warn_of_inputs(checks)
+    warn_of_results(tables)
     return tables
 
 
-def _batch(
-    rails: list[tuple[Rail, np.ndarray, list[float]]],
+def _concatenated(parts: list[Tables]) -> Tables:
+    """Stack the tables that share a name. `parts` are emptied as it goes, to save memory."""
+    tables = {}
+    for name in list(parts[0] if parts else []):
+        frames = [part.pop(name) for part in parts]
+        # An empty frame would spoil the columns' types.
+        tables[name] = pd.concat([frame for frame in frames if len(frame)] or frames[:1])
+    return tables
+
+
+def _forecast_batch(
     settings: Settings,
     source: str,
-    columns: dict[str, str],
-) -> dict[str, pd.DataFrame]:
-    results, notes = [], []
-    for rail, records, traffic in rails:
+    wear_columns: dict[str, str],
+    rails: list[tuple[Rail, np.ndarray, History]],
+) -> tuple[Tables, list[RailChecks]]:
+    """One worker's task. `source` and `wear_columns` are for messages."""
+    parts, checks = [], []
+    for rail, readings, history in rails:
+        segment, falls = rail[0], {}
         try:
-            runs = runs_of(records, traffic[0], traffic[1], settings.most_shift_ft)
+            runs = aligned_runs(readings, **history, most_shift_ft=settings.most_shift_ft)
         except InputError as error:
-            raise InputError(
-                f"{source}, row {records['row'].min()}, segment '{rail[0]}': {error}"
-            ) from None
-        places = {mode: f"column '{columns[mode]}', segment '{rail[0]}'" for mode in MODES}
-        runs, turned = _signed(runs, records, settings.negative_wear, source, places)
-        found, falls = analyse(runs, settings), {}
-        if found:
-            falls = _falls(found["locations"], records)
+            where = f"{source}, row {readings['row'].min()}, segment '{segment}'"
+            raise InputError(f"{where}: {error}") from None
+        turned = []
+        for number, mode in enumerate(records.MODES):
+            sign, wrong, cause = _sign_of(runs, number, readings[mode], settings.negative_wear)
+            if wrong.any():
+                where = f"row {readings['row'][wrong].min()}, column '{wear_columns[mode]}'"
+                raise InputError(f"{source}, {where}, segment '{segment}': {cause}")
+            if sign < 0:
+                runs.wear[number] *= -1
+                turned.append(mode)
+        if tables := rail_tables(runs, settings):
+            falls = _falls(tables["locations"], readings)
             flags = [f"{mode}_turned" for mode in turned] + [f"{mode}_falls" for mode in falls]
-            found["lives"]["flag"] = " ".join(flags)
-            found["lives"]["year"] = np.floor(1970 + records["day"].max() / DAYS_PER_YEAR)
-        blank = int((np.isnan(records["head"]) & np.isnan(records["gauge"])).sum())
-        notes.append((rail[0], runs.repeated, not runs.since_new, blank, bool(found), falls))
-        keys = dict(zip(KEYS, rail, strict=True)) | {"rail": "\0".join(rail)}
-        results += [{name: table.assign(**keys) for name, table in found.items()}] * bool(found)
-    tables = {
-        name: pd.concat([r[name] for r in results if len(r[name])] or [results[0][name]])
-        for name in _TABLES * bool(results)
-    }
-    return tables | {
-        "notes": pd.DataFrame(
-            notes, columns=["segment", "repeated", "from_first_run", "blank", "read", "falls"]
+            tables["lives"]["flag"] = " ".join(flags)
+            tables["lives"]["year"] = np.floor(1970 + readings["day"].max() / DAYS_PER_YEAR)
+            keys = dict(zip(KEYS, rail, strict=True))
+            parts.append({name: table.assign(**keys) for name, table in tables.items()})
+        check = RailChecks(
+            segment=segment,
+            has_readings=bool(tables),
+            since_new=runs.since_new,
+            repeats=runs.repeats,
+            blank_rows=int((np.isnan(readings["head"]) & np.isnan(readings["gauge"])).sum()),
+            falls=falls,
         )
-    }
+        checks.append(check)
+    return _concatenated(parts), checks
 
 
-def _signed(
-    runs: Runs, records: np.ndarray, negative_wear: bool, source: str, places: dict[str, str]
-) -> tuple[Runs, list[str]]:
-    """The runs with wear counted up from zero, and the modes whose sign was turned for that."""
-    signs = np.ones(len(MODES))
-    for number, mode in enumerate(MODES):
-        readings, wear = records[mode], runs.wear[number]
-        if negative_wear:
-            signs[number] = -1 if leans_negative(runs.mgt, wear) else 1
-            wrong = signs[number] * readings < WEAR_RANGE_IN[0]
-            cause = (
-                "this reading's sign is against the way that the rail's others run, so "
-                "--negative-wear cannot turn them. Give all of a rail's readings one sign, as "
-                "metal lost since new."
-            )
-        elif is_negative(runs.mgt, wear):
-            wrong = readings < 0
-            cause = (
-                f"this rail's wear is negative, so it would never reach a limit. {SIGN_CURE}. If "
-                "it is metal flow or a faulty gauge, blank those cells."
-            )
-        else:
-            continue
-        if wrong.any():
-            raise InputError(
-                f"{source}, row {records['row'][wrong].min()}, {places[mode]}: {cause}"
-            )
-    turned = [mode for mode, sign in zip(MODES, signs, strict=True) if sign < 0]
-    return replace(runs, wear=runs.wear * signs[:, None, None]), turned
-
-
-def _falls(locations: pd.DataFrame, records: np.ndarray) -> dict[str, tuple[int, float]]:
-    """For each mode with falling readings, a row that has one and the share of its locations."""
-    found = {}
-    for mode in locations["mode"][locations["fit"] == FALLING].unique():
-        own, read = locations[locations["mode"] == mode], records[~np.isnan(records[mode])]
-        fallen = own["fit"] == FALLING
-        away = np.abs(read["milepost"] - own["milepost"][fallen].iloc[0])
-        found[mode] = int(read["row"][away == away.min()].min()), float(fallen.mean())
-    return found
-
-
-def _report_falls(notes: pd.DataFrame, spill: Spill) -> None:
-    cure = (
-        "Wear is the metal lost, and grows. If the column is the height or width that remains, "
-        "subtract it from new rail's; if not, check the gauge's calibration and for replaced rail."
+def _sign_of(
+    runs: Runs, mode: int, readings_in: np.ndarray, negative_wear: bool
+) -> tuple[int, np.ndarray, str]:
+    """The sign that makes one mode's wear count up from zero, a mask of the readings that must be
+    refused, and the cause to give if there are any."""
+    if negative_wear:
+        sign = -1 if needs_sign_change(runs.mgt, runs.wear[mode]) else 1
+        cause = (
+            "this reading's sign is opposite to the rail's others, so --negative-wear cannot "
+            "correct them. Give all of a rail's readings one sign, as metal lost since new."
+        )
+        return sign, sign * readings_in < records.WEAR_RANGE_IN[0], cause
+    cause = (
+        f"this rail's wear is negative, so it would never reach a limit. {records.SIGN_CURE}. If "
+        "it is metal flow or a faulty gauge, blank those cells."
     )
-    for mode in MODES:
-        rails = [
-            (*f[mode], name) for name, f in notes[["segment", "falls"]].to_numpy() if mode in f
-        ]
-        if not rails:
-            continue
-        rows, shares, names = zip(*sorted(rails), strict=True)
-        place = f"{spill.source}, row {rows[0]}, column '{spill.wear_columns[mode]}'"
-        if mode == "head" and len(rails) == notes["read"].sum() and min(shares) > 0.5:
-            raise InputError(f"{place}: every rail's readings fall as tonnage grows. {cure}")
-        warn(
-            f"{place}: readings fall as tonnage grows, along all or part of {len(rails):,} rails "
-            f"({first_few(names, 3)}). Those locations get no {mode} forecast, so the rails' lives "
-            f"are blank or may be too long; their flag is {mode}_falls. {cure}"
-        )
+    return 1, (readings_in < 0) & is_negative(runs.mgt, runs.wear[mode]), cause
 
 
-def _warn_of(notes: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
-    for column, words in {
-        "repeated": "readings repeat a milepost in a run, and are averaged; two rails need 'side'",
-        "from_first_run": "rails have no year_laid, so their MGT counts from their first run",
-        "blank": "rows have no reading",
-    }.items():
-        if total := notes[column].sum():
-            warn(
-                f"{total:,} {words} ({first_few(notes['segment'][notes[column] > 0].tolist(), 3)})."
-            )
-    lives, aside, fits = tables["lives"], tables["set_aside"], tables["locations"]["fit"]
-    if len(aside):
-        warn(
-            f"Readings of {aside['segment'].nunique():,} segments are set aside, and listed with "
-            "the reason."
-        )
-    if fallbacks := fits.str.startswith("fallback").sum():
-        warn(
-            f"{fallbacks:,} of {len(fits):,} series are constant, exactly linear or too short, and "
-            "get a line. See the column 'fit'."
-        )
-    if blind := (tables["locations"]["wear_in"].isna() & (fits != FALLING)).sum():
-        warn(
-            f"{blind:,} series have one reading and no tonnage since new, so no rate and no "
-            "forecast."
-        )
-    if len(endless := lives["segment"][np.isinf(lives["mgt_to_half"])]):
-        warn(
-            f"{len(endless):,} rails ({first_few(endless.tolist(), 3)}) show too little rise in "
-            f"wear to reach a limit within {HORIZON_MGT:,.0f} MGT, so their lives are infinite. "
-            "That may only mean that their runs span too little traffic: check their readings."
-        )
-    if unchecked := (tables["runs"].groupby(KEYS).size().between(2, 4)).sum():
-        warn(
-            f"{unchecked:,} rails have under five runs, too few to find one that is out of "
-            "calibration."
-        )
-    if unknown := lives["annual_mgt"].isna().sum():
-        warn(
-            f"{unknown:,} rails have no annual_mgt, so their lives are in MGT only. See "
-            "--annual-mgt."
-        )
+def _falls(locations: pd.DataFrame, readings: np.ndarray) -> dict[str, tuple[int, float]]:
+    """For each mode with falling readings: the row nearest to its first such location, and the
+    share of its locations that fall."""
+    falls = {}
+    for mode, falling in locations[locations["fit"] == FALLING].groupby("mode", sort=False):
+        read = readings[~np.isnan(readings[mode])]
+        distance_mi = np.abs(read["milepost"] - falling["milepost"].iloc[0])
+        row = int(read["row"][distance_mi == distance_mi.min()].min())
+        falls[mode] = row, len(falling) / (locations["mode"] == mode).sum()
+    return falls

@@ -1,4 +1,8 @@
-"""The four wear-rate networks, and their file."""
+"""The four wear-rate networks of Palese, Zarembski and Attoh-Okine (2019), and their file.
+
+Each gives a rail's median rate μ and scale b (as in the report's Table 14), a central band of rates
+(Equation 32), and the class C = 1 − F(rate) of the measured rate (Equation 35).
+"""
 
 from __future__ import annotations
 
@@ -7,20 +11,21 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from railrisk.common.errors import first_few, warn
+from railrisk.common.errors import first_few, note, warn
 from railrisk.common.parallel import map_tasks
 from railrisk.records import TRAITS, read_wear_track
 from railrisk.tables import Source, Stored
 from railrisk.wear._formulas import max_speed_mph, require_probability
-from railrisk.wear._network import Network, Rates
-from railrisk.wear._spill import KEYS
-from railrisk.wear._training import LEAST_RAILS, Training
+from railrisk.wear._messages import counted
+from railrisk.wear._network import Network
+from railrisk.wear._store import KEYS
+from railrisk.wear._training import LEAST_RAILS, SCORE_COLUMNS, Training
 
 Name = Literal["tangent head", "low head", "high head", "high gauge"]
-NAMES: tuple[Name, ...] = get_args(Name)
 _CURVE_ONLY = ("curvature_deg", "superelevation_in")
-_POINTS = 15
-_USUAL_MOST_SUPERELEVATION_IN = 4
+_SENSITIVITY_POINTS = 15
+_ASSUMED_SUPERELEVATION_IN = 4  # for a speed limit, where it is unknown; the most in Table 11
+_BAND = ["mu", "rate_lower", "rate_upper"]
 
 
 class Networks(Stored):
@@ -37,160 +42,125 @@ class Networks(Stored):
 
         A DataFrame's rows keep their order and index. A label repeats for each rail and mode.
         """
-        rows = by_mode(read_wear_track(track, negative_wear=True))  # wear is no input
-        rates = rates_of(self, rows, probability).drop(columns="class_pct")
+        # Today's wear is not an input, so its sign need not be checked.
+        rows = by_mode(read_wear_track(track, negative_wear=True))
+        rates = expected_rates(self, rows, probability).drop(columns="class_pct")
         if not isinstance(track, pd.DataFrame):
             return rates
-        given = rows["input_row"].sort_values(kind="stable")
-        return rates.loc[given.index].set_axis(track.index[given.to_numpy()])
+        input_row = rows["input_row"].sort_values(kind="stable")
+        return rates.loc[input_row.index].set_axis(track.index[input_row.to_numpy()])
 
     def sensitivity(self, *, probability: float = 0.5) -> pd.DataFrame:
         """Each network's rates along each input, with the others at their medians.
 
-        Rates are NaN where the speed is over the curve's limit at 3 inches of unbalance.
+        Rates are NaN where the speed is over the curve's limit at 3 inches of unbalance, by the
+        report's Equation 33.
         """
-        tables = []
+        tables, columns = [], ["network", "input", "value", *_BAND]
         for name, network in self.networks.items():
-            usual = network.constants | {each.name: each.centre for each in network.inputs}
+            medians = dict.fromkeys([*TRAITS, "rate"], np.nan) | network.constants
+            medians |= {each.name: each.centre for each in network.inputs}
             for each in network.inputs:
-                values = np.linspace(each.lowest, each.highest, _POINTS)
-                rails = pd.DataFrame(
-                    dict.fromkeys(TRAITS, np.nan)
-                    | usual
-                    | {each.name: values, "network": name, "rate": np.nan}
+                values = np.linspace(each.lowest, each.highest, _SENSITIVITY_POINTS)
+                rails = pd.DataFrame(medians | {each.name: values})
+                superelevation = rails["superelevation_in"].fillna(_ASSUMED_SUPERELEVATION_IN)
+                limit_mph = max_speed_mph(rails["curvature_deg"], superelevation)
+                rates = _rates(network, rails, probability)[_BAND].mask(
+                    rails["speed_mph"] > limit_mph
                 )
-                limit = max_speed_mph(
-                    rails["curvature_deg"],
-                    rails["superelevation_in"].fillna(_USUAL_MOST_SUPERELEVATION_IN),
-                )
-                rates = _distribution(network, rails, probability)[
-                    ["mu", "rate_lower", "rate_upper"]
-                ]
-                tables.append(
-                    rates.mask(rails["speed_mph"] > limit).assign(
-                        network=name, input=each.name, value=values
-                    )
-                )
-        heads = ["network", "input", "value", "mu", "rate_lower", "rate_upper"]
-        return (
-            pd.concat(tables, ignore_index=True)[heads] if tables else pd.DataFrame(columns=heads)
-        )
+                tables.append(rates.assign(network=name, input=each.name, value=values)[columns])
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
 
 def by_mode(rails: pd.DataFrame) -> pd.DataFrame:
-    """A row for each rail and mode that has a network. Only a high rail's gauge face has one."""
-    rows = pd.concat(
-        [rails.assign(mode="head"), rails[rails["position"] == "high"].assign(mode="gauge")]
-    )
+    """A row for each rail and mode that has a network. Only a high rail has one for gauge wear."""
+    high = rails[rails["position"] == "high"]
+    rows = pd.concat([rails.assign(mode="head"), high.assign(mode="gauge")])
     rows = rows.assign(network=rows["position"] + " " + rows["mode"], rate=np.nan, row=rows.index)
     return rows.sort_values(KEYS, kind="stable", ignore_index=True)
 
 
 def train(
-    rows: pd.DataFrame, kernel: str, components: int, seed: int, jobs: int | None
+    rows: pd.DataFrame, *, kernel: str, components: int, seed: int, jobs: int | None
 ) -> tuple[Networks, pd.DataFrame]:
+    """The networks and their scores, from the rows of `by_mode` that have a measured `rate`."""
     tasks = []
-    for name in NAMES:
+    for name in get_args(Name):
+        covariates = [each for each in TRAITS if name != "tangent head" or each not in _CURVE_ONLY]
         rails = rows[(rows["network"] == name) & rows["rate"].notna()]
-        traits = [trait for trait in TRAITS if name != "tangent head" or trait not in _CURVE_ONLY]
         if len(rails) >= LEAST_RAILS:
-            tasks.append(
-                Training(
-                    name, rails[["segment", "rate", *traits]], traits, kernel, components, seed
-                )
-            )
-    found = map_tasks(
-        Training.fitted_and_scored, tasks, jobs=jobs, label="Training wear-rate networks"
-    )
-    if simple := [score["network"] for network, score in found if network.kind != "network"]:
-        warn(
-            f"Too few rails are measured for a network of {first_few(simple)} wear, so a simpler "
-            "fit stands in."
+            rails = rails[["segment", "rate", *covariates]]
+            tasks.append(Training(name, rails, kernel=kernel, components=components, seed=seed))
+    fits = map_tasks(Training.fit_and_score, tasks, jobs=jobs, label="Training wear-rate networks")
+    scores = pd.DataFrame([row for _, row in fits], columns=SCORE_COLUMNS)
+    if simpler := scores["network"][scores["kind"] != "network"].tolist():
+        note(
+            f"The measured rails are too few or too alike to train a network for "
+            f"{first_few(simpler)} wear. A linear regression or a constant gives those rates."
         )
-    heads = ["network", "kind", "rails", "log_score", "linear_log_score", "difference_error"]
-    networks = Networks(networks={score["network"]: network for network, score in found})
-    return networks, pd.DataFrame([score for _, score in found], columns=heads)
+    return Networks(networks={row[0]: network for network, row in fits}), scores
 
 
-def rates_of(networks: Networks, rows: pd.DataFrame, probability: float) -> pd.DataFrame:
+def expected_rates(networks: Networks, rows: pd.DataFrame, probability: float) -> pd.DataFrame:
+    """The networks' rates and classes for the rows of `by_mode`. It warns of doubtful ones."""
     require_probability(probability)
-    found = pd.DataFrame(
-        np.nan, rows.index, ["mu", "b", "rate_lower", "rate_upper", "class_pct"]
-    ).assign(extrapolated="", floored=0)
+    rates = pd.DataFrame(np.nan, rows.index, ["mu", "b", "rate_lower", "rate_upper", "class_pct"])
+    rates = rates.assign(extrapolated="", floored=0)
     for name, rails in rows.groupby("network"):
         if (network := networks.networks.get(name)) is None:
             warn(
-                f"Under {LEAST_RAILS} rails have measured {name} wear, so {len(rails):,} have no "
-                "expected rate."
+                f"There is no network for {name} wear, so the expected rate and class are blank "
+                f"for {counted(len(rails), 'rail')}. Training one needs measurements of at least "
+                f"{LEAST_RAILS} such rails."
             )
             continue
-        found.loc[rails.index] = _distribution(network, rails, probability)
+        rates.loc[rails.index] = _rates(network, rails, probability)
         for each in network.inputs:
             if blank := rails[each.name].isna().sum():
                 warn(
-                    f"{blank:,} rails have no {each.name}, so the {name} network takes its median, "
-                    f"{each.centre:g}."
+                    f"{each.name} is blank for {counted(blank, 'rail')}, so the {name} network "
+                    f"uses its median, {each.centre:g}. Fill it in for rates that suit those rails."
                 )
-    if (far := found["extrapolated"] != "").any():
-        first = rows[far].iloc[0]
+    if len(outside := rates["extrapolated"][rates["extrapolated"] != ""]):
         warn(
-            f"{far.sum():,} rates are extrapolated beyond the track that the networks saw. The "
-            f"first is in row {first['row']} of the track table, for "
-            f"{found['extrapolated'][far].iloc[0]}."
+            f"The networks are extrapolated beyond their training data for "
+            f"{counted(len(outside), 'rate')}, first for {outside.iloc[0]} in row "
+            f"{rows['row'][outside.index[0]]} of the track table. Those rates may be far off: "
+            "check the inputs that the column 'extrapolated' names, or measure such rail."
         )
-    if (low := found["floored"] == 1).any():
-        first = rows[low].iloc[0]
+    if len(floored := rows[rates["floored"] == 1]):
         warn(
-            f"{low.sum():,} bands of wear rate reach below zero, where a life would be infinite. "
-            f"The first is for {first['network']} wear in row {first['row']} of the track table. "
-            "They are raised to a floor set by the scatter of the measured rates, and marked in "
-            "the column floored. Their lives are rough: measure those rails to know more."
+            f"The band of wear rates goes below zero for {counted(len(floored), 'rate')}, first "
+            f"for {floored['network'].iloc[0]} wear in row {floored['row'].iloc[0]} of the track "
+            "table. Such bands are raised to a floor set by the scatter of the measured rates, and "
+            "marked in the column 'floored'. Their lives are rough: measure those rails."
         )
-    return rows[[*KEYS, "mode"]].join(found)
+    return rows[[*KEYS, "mode"]].join(rates)
 
 
-def _distribution(network: Network, rails: pd.DataFrame, probability: float) -> pd.DataFrame:
-    names = np.array([each.name for each in network.inputs], object)
-    traits = rails[list(names)].to_numpy(float)
-    rates, fixed = network.rates(traits), pd.Series(network.constants, dtype=float)
-    outside = np.hstack(
-        [
-            network.outside(traits),
-            np.abs(rails[fixed.index].to_numpy(float) - fixed.to_numpy()) > 1e-9,
-        ]
-    )
-    names = np.append(names, fixed.index)
-    found, floored = _above_zero(rates, rails["rate"].to_numpy(), probability)
-    extrapolated = [" ".join(names[row]) for row in outside]
-    return pd.DataFrame(found, index=rails.index).assign(
-        extrapolated=extrapolated, floored=floored.astype(int)
-    )
-
-
-def _above_zero(
-    rates: Rates, measured: np.ndarray, probability: float
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The median, scale, band and class; and where they are floored.
+def _rates(network: Network, rails: pd.DataFrame, probability: float) -> pd.DataFrame:
+    """One network's median, scale, band and class for each rail, kept above zero.
 
     Rail does not grow, so a distribution with a quarter or more below zero says only that the rate
-    is small beside its scatter. Each quantile is then at least the floor's. A kernel's median
-    meets the floor's just as its lower quartile reaches zero, so the median has no step.
+    is small beside its scatter. Each quantile is then at least that of the floor (see `Mixture`).
+    A kernel's median meets the floor's just as its lower quartile reaches zero, so the median is
+    continuous.
     """
+    mixture, measured = network.mixture(rails), rails["rate"].to_numpy()
     levels = (1 - probability) / 2, 0.5, (1 + probability) / 2
-    sunk = rates.below(np.zeros(len(measured))) >= 0.25
+    floored = mixture.cdf(np.zeros(len(rails))) >= 0.25
     lower, mu, upper = (
-        np.maximum(rates.quantile(level), np.where(sunk, rates.floor_quantile(level), 0))
+        np.maximum(mixture.quantile(level), np.where(floored, mixture.floor_quantile(level), 0))
         for level in levels
     )
-    # A wide band can reach zero though the median is sound.
-    wide = lower == 0
-    below = rates.below(measured)
-    found = {
-        "mu": mu,
-        "b": rates.scale,
-        "rate_lower": np.where(wide, np.minimum(rates.floor_quantile(levels[0]), mu), lower),
-        "rate_upper": upper,
-        "class_pct": 100
-        * (1 - np.where(sunk, np.minimum(below, rates.floor_below(measured)), below)),
-    }
-    return found, sunk | wide
+    # A wider band can reach zero while the quartiles do not. Then only its lower end is raised.
+    lower_floored = lower == 0
+    lower = np.where(lower_floored, np.minimum(mixture.floor_quantile(levels[0]), mu), lower)
+    cdf = mixture.cdf(measured)
+    cdf = np.where(floored, np.minimum(cdf, mixture.floor_cdf(measured)), cdf)
+    band = {"mu": mu, "b": mixture.mean_scale, "rate_lower": lower, "rate_upper": upper}
+    return pd.DataFrame(band, index=rails.index).assign(
+        class_pct=100 * (1 - cdf),
+        extrapolated=network.extrapolated(rails),
+        floored=(floored | lower_floored).astype(int),
+    )

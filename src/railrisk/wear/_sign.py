@@ -1,4 +1,16 @@
-"""Wear grows from zero. Readings that do not are negative by convention, or are not wear."""
+"""Tests for readings that are negative, or that fall as tonnage grows.
+
+Wear grows from zero. Readings that do not either write a loss as negative, or are not wear.
+
+A fall is judged by a one-sided t test of the least-squares slope b of n readings:
+
+    t = b √(Sxx / s²),   s² = (residual sum of squares + s₀²) / (max(n − 2, 0) + 1).
+
+Sxx is the sum of squares of tonnage about its mean. The assumed error s₀ counts as one more
+residual, so that even two readings can be judged. The fitted fall must also exceed a least size.
+
+`wear` is one mode of one rail in inches, shaped (location, run), and `mgt` is each run's tonnage.
+"""
 
 from __future__ import annotations
 
@@ -6,70 +18,71 @@ import numpy as np
 
 from railrisk.records import NOISE_UNDER_ZERO_IN
 from railrisk.wear._line import ASSUMED_NOISE_IN, Lines
-from railrisk.wear._screening import patchy, run_levels
+from railrisk.wear._screening import partial_runs, run_effects
 
-# Our assumptions: the error of a run's mean, and the least fall that is more than such errors.
+# Our assumptions: the error of a run's mean, and the least fall that such errors cannot explain.
 _RUN_ERROR_IN, _LEAST_FALL_IN = 0.01, 0.03
 
 
 def is_negative(mgt: np.ndarray, wear: np.ndarray) -> bool:
-    """Whether one mode of a rail lies, or is heading, clearly below zero."""
-    mgt, levels = _levels(mgt, wear)
-    if not len(levels):
+    """Whether the wear lies, or is heading, clearly below zero."""
+    mgt, means = _run_means(mgt, wear)
+    if not len(means):
         return False
-    if np.median(levels) < -NOISE_UNDER_ZERO_IN:
-        # A clear rise is wear from a gauge whose zero is off.
-        return not (_usual_step(levels) > 0 and _mean_falls(mgt, -levels))
-    return bool(levels[-2:].mean() < -_LEAST_FALL_IN and _mean_falls(mgt, levels))
+    if np.median(means) < -NOISE_UNDER_ZERO_IN:
+        # Readings that clearly rise are true wear, from a gauge whose zero is off.
+        return not (_median_step(means) > 0 and _means_fall(mgt, -means))
+    return bool(means[-2:].mean() < -_LEAST_FALL_IN and _means_fall(mgt, means))
 
 
-def leans_negative(mgt: np.ndarray, wear: np.ndarray) -> bool:
-    """Whether to turn its sign, once the user has said that wear may be negative. This takes in
+def needs_sign_change(mgt: np.ndarray, wear: np.ndarray) -> bool:
+    """Whether to reverse the sign, once the user has said that wear may be negative. This includes
     rail too new for `is_negative`, but not rail that rises from just under zero."""
-    levels = _levels(mgt, wear)[1]
-    if not len(levels):
+    _, means = _run_means(mgt, wear)
+    if not len(means):
         return False
-    sinking = levels[-1] < 0 and _usual_step(levels) <= 0
-    return bool(sinking or np.median(levels) < -NOISE_UNDER_ZERO_IN or is_negative(mgt, wear))
+    ends_negative = means[-1] < 0 and _median_step(means) <= 0
+    return bool(ends_negative or np.median(means) < -NOISE_UNDER_ZERO_IN or is_negative(mgt, wear))
 
 
-def falling(mgt: np.ndarray, wear: np.ndarray) -> np.ndarray:
-    """The locations whose readings clearly fall: all of them, if the runs' means do."""
-    if _mean_falls(*_levels(mgt, wear)):
+def falling_locations(mgt: np.ndarray, wear: np.ndarray) -> np.ndarray:
+    """Whether each location's readings clearly fall. All do, if the runs' means do."""
+    if _means_fall(*_run_means(mgt, wear)):
         return np.ones(len(wear), bool)
     # There are many locations, and each is noisier than a mean, so one alone must fall further.
-    return _falls(mgt, wear, ASSUMED_NOISE_IN, 2 * _LEAST_FALL_IN, 4)
+    return _slopes_fall(mgt, wear, ASSUMED_NOISE_IN, least_in=2 * _LEAST_FALL_IN, least_t=4)
 
 
-def _levels(mgt: np.ndarray, wear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The runs that stand for the rail, or else all that have readings, and their means."""
+def _run_means(mgt: np.ndarray, wear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The tonnage and mean wear of each full run; or of every run, if under two are full."""
     wear = wear[~np.isnan(wear).all(axis=1)]
     if not len(wear):
         return mgt[:0], mgt[:0]
-    levels, full = run_levels(wear), ~patchy(wear)
-    levels += np.nanmean(wear - levels)  # they come as departures from the rail's mean
-    kept = full if full.sum() >= 2 else ~np.isnan(levels)
-    return mgt[kept], levels[kept]
+    effects, full = run_effects(wear), ~partial_runs(wear)
+    means = effects + np.nanmean(wear - effects)
+    kept = full if full.sum() >= 2 else ~np.isnan(means)
+    return mgt[kept], means[kept]
 
 
-def _usual_step(levels: np.ndarray) -> float:
-    """The median, since a rail that is replaced steps the other way once."""
-    return float(np.median(np.diff(levels))) if len(levels) > 1 else 0.0
+def _median_step(means: np.ndarray) -> float:
+    """The change from run to run. The median ignores the one opposite step at a replacement."""
+    return float(np.median(np.diff(means))) if len(means) > 1 else 0.0
 
 
-def _mean_falls(mgt: np.ndarray, levels: np.ndarray) -> bool:
-    return len(levels) > 1 and bool(_falls(mgt, levels[None], _RUN_ERROR_IN, _LEAST_FALL_IN, 3)[0])
+def _means_fall(mgt: np.ndarray, means: np.ndarray) -> bool:
+    if len(means) < 2:
+        return False
+    return bool(_slopes_fall(mgt, means[None], _RUN_ERROR_IN, _LEAST_FALL_IN, least_t=3)[0])
 
 
-def _falls(
-    mgt: np.ndarray, wear: np.ndarray, noise_in: float, least_in: float, least_t: float
+def _slopes_fall(
+    mgt: np.ndarray, wear: np.ndarray, assumed_error_in: float, least_in: float, least_t: float
 ) -> np.ndarray:
-    """A one-sided t test on each row's slope. `noise_in` counts as one more residual, so that two
-    readings can be judged."""
-    lines, known = Lines.of(mgt, wear), ~np.isnan(wear)
+    """Whether each row has t < −`least_t`, and falls by more than `least_in` over its readings."""
+    lines = Lines.fit(mgt, wear)
     freedom = np.maximum(lines.count - 2, 0)
-    along = np.where(known, mgt - lines.centre[:, None], 0)
+    centred_mgt = np.where(np.isnan(wear), 0, mgt - lines.mean_mgt[:, None])
     with np.errstate(all="ignore"):
-        variance = (freedom * lines.noise**2 + noise_in**2) / (freedom + 1)
-        t = lines.rate * np.sqrt((along**2).sum(axis=1) / variance)
-    return np.asarray((t < -least_t) & (lines.rate * np.ptp(along, axis=1) < -least_in))
+        variance = (freedom * lines.residual_sd**2 + assumed_error_in**2) / (freedom + 1)
+        t = lines.slope * np.sqrt((centred_mgt**2).sum(axis=1) / variance)
+    return np.asarray((t < -least_t) & (lines.slope * np.ptp(centred_mgt, axis=1) < -least_in))

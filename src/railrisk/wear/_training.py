@@ -1,4 +1,14 @@
-"""Train a wear-rate network, and score it beside a linear Laplace regression."""
+"""Train a mixture density network, and cross-validate it against a linear Laplace regression.
+
+The loss is the negative log-likelihood of Palese, Zarembski and Attoh-Okine (2019), Equation 28,
+as a mean over the fitted rails. We add weight decay on the weights w into and out of the hidden
+layer, for n rails in all:
+
+    E = −mean(ln p(y | x)) + 0.5 |w|² / (2n).
+
+`_network` defines p. Adam minimises E in full batches, starting from the linear regression, and
+stops early by the likelihood of a held-out fifth of the segments.
+"""
 
 from __future__ import annotations
 
@@ -11,152 +21,135 @@ import pandas as pd
 from autograd import grad
 
 from railrisk.common.seeds import random_stream
-from railrisk.wear._network import Input, Network, log_density, outputs, standardised
+from railrisk.wear._network import (
+    LEAST_SCALE,
+    Input,
+    Network,
+    forward_pass,
+    log_density,
+    standardised,
+)
 
-LEAST_RAILS, _LEAST_FOR_NETWORK = 3, 40
-_UNITS, _MOST_STEPS, _PATIENCE = 12, 1500, 100
-_LEARNING_RATE, _DECAY = 0.02, 0.5
-_FARTHEST = 30.0  # spreads from the median at which a rate stops pulling harder
-_FOLDS = 3
+LEAST_RAILS, LEAST_SEGMENTS_FOR_HIDDEN_LAYER = 3, 40
+SCORE_COLUMNS = ["network", "kind", "rails", "log_score", "linear_log_score", "difference_error"]
+_HIDDEN_UNITS, _MOST_STEPS, _PATIENCE_STEPS = 12, 1500, 100
+_LEARNING_RATE, _WEIGHT_DECAY = 0.02, 0.5
+_CLIP = 30.0  # on the standardised rates, so that a wild one cannot dominate the loss
+_SCORING_FOLDS, _STOPPING_FOLDS = 3, 5
 
 
 @dataclass(frozen=True)
 class Training:
-    """One mode's measured rails: their `segment`, `rate` and traits."""
+    """The task of training one network. `rails` has `segment`, `rate`, and then the covariates."""
 
     name: str
     rails: pd.DataFrame
-    traits: list[str]
     kernel: str
     components: int
     seed: int
 
-    def network(self, rails: pd.DataFrame, *, linear: bool = False) -> Network:
-        rates = rails["rate"].to_numpy()
+    def fit_and_score(self) -> tuple[Network, tuple[Any, ...]]:
+        """The network, and its row of SCORE_COLUMNS.
+
+        A log score is the mean of −ln p over held-out folds of whole segments. Early stopping does
+        not see those folds.
+        """
+        rails, network = self.rails, self._fit(self.rails)
+        losses, linear_losses = np.full((2, len(rails)), np.nan)
+        fold = _folds(rails, _SCORING_FOLDS, random_stream(self.seed, f"{self.name} folds"))
+        if rails["segment"].nunique() >= 3 * _SCORING_FOLDS:
+            for held in (fold == number for number in range(_SCORING_FOLDS)):
+                for loss, linear in ((losses, False), (linear_losses, True)):
+                    mixture = self._fit(rails[~held], linear=linear).mixture(rails[held])
+                    loss[held] = -mixture.log_density(rails["rate"].to_numpy()[held])
+        error = (losses - linear_losses).std() / np.sqrt(len(rails))
+        scores = losses.mean(), linear_losses.mean(), error
+        return network, (self.name, network.kind, len(rails), *scores)
+
+    def _fit(self, rails: pd.DataFrame, *, linear: bool = False) -> Network:
+        """Fit to these rails. `linear` asks for the Laplace regression that is the baseline."""
+        rates, covariates = rails["rate"].to_numpy(), rails.drop(columns=["segment", "rate"])
         centre = float(np.median(rates))
+        # A Laplace distribution's median absolute deviation is b ln 2.
         spread = float(np.median(np.abs(rates - centre)) / np.log(2)) or float(rates.std()) or 1e-4
         inputs = tuple(
-            Input(
-                name=name,
-                centre=values.median(),
-                spread=values.std(),
-                lowest=values.min(),
-                highest=values.max(),
-            )
-            for name in self.traits
-            if (values := rails[name]).nunique() > 1
+            Input(name=name, centre=x.median(), spread=x.std(), lowest=x.min(), highest=x.max())
+            for name, x in covariates.items()
+            if x.nunique() > 1
         )
-        inputs = inputs if len(rails) >= 3 * (len(inputs) + 2) else ()
-        x, y = (
-            standardised(inputs, rails[[i.name for i in inputs]].to_numpy()),
-            np.clip((rates - centre) / spread, -_FARTHEST, _FARTHEST),
-        )
-        deep = bool(inputs) and not linear and self.rails["segment"].nunique() >= _LEAST_FOR_NETWORK
+        if len(rails) < 3 * (len(inputs) + 2):  # three rails for each parameter of the regression
+            inputs = ()
+        x, y = standardised(inputs, rails), np.clip((rates - centre) / spread, -_CLIP, _CLIP)
         kernel = "laplace" if linear else self.kernel
-        if deep:
-            rng = random_stream(self.seed, f"{self.name} network")
-            weights = _trained(x, y, _folds(rails, 5, rng) == 0, kernel, self.components, rng)
+        enough = self.rails["segment"].nunique() >= LEAST_SEGMENTS_FOR_HIDDEN_LAYER
+        if inputs and enough and not linear:
+            kind, (hidden, output) = "network", self._adam(x, y, rails)
         else:
-            weights = np.zeros((x.shape[1] + 1, 0)), _linear_output(x, y, kernel, 1)
-        kind = "network" if deep else "linear" if inputs else "constant"
-        found = {
-            "kind": kind,
-            "kernel": kernel,
-            "rails": len(rails),
-            "inputs": inputs,
-            "centre": centre,
-            "spread": spread,
-        }
-        found["constants"] = {
-            name: rails[name].max() for name in self.traits if rails[name].nunique() == 1
-        }
-        return Network.model_validate(
-            found | {"hidden": weights[0].tolist(), "output": weights[1].tolist()}
-        )
+            kind = "linear" if inputs else "constant"
+            hidden, output = np.zeros((len(inputs) + 1, 0)), _linear_weights(x, y, kernel, 1)
+        constants = {name: x.max() for name, x in covariates.items() if x.nunique() == 1}
+        fields = dict(kind=kind, kernel=kernel, rails=len(rails), centre=centre, spread=spread)
+        weights = dict(hidden=hidden.tolist(), output=output.tolist())
+        return Network.model_validate(dict(inputs=inputs, constants=constants, **fields, **weights))
 
-    def fitted_and_scored(self) -> tuple[Network, dict[str, Any]]:
-        """Log scores are on folds of whole segments, which the early stopping does not see."""
-        network, logs = self.network(self.rails), np.full((2, len(self.rails)), np.nan)
-        fold = _folds(self.rails, _FOLDS, random_stream(self.seed, f"{self.name} folds"))
-        for number in range(_FOLDS * (self.rails["segment"].nunique() >= 3 * _FOLDS)):
-            held = self.rails[fold == number]
-            for row, linear in zip(logs, (False, True), strict=True):
-                fit = self.network(self.rails[fold != number], linear=linear)
-                row[fold == number] = -fit.rates(
-                    held[[i.name for i in fit.inputs]].to_numpy()
-                ).log_density(held["rate"].to_numpy())
-        scores = {
-            "network": self.name,
-            "kind": network.kind,
-            "rails": len(self.rails),
-            "log_score": logs[0].mean(),
-            "linear_log_score": logs[1].mean(),
-        }
-        return network, scores | {
-            "difference_error": (logs[0] - logs[1]).std() / np.sqrt(len(fold))
-        }
+    def _adam(self, x: np.ndarray, y: np.ndarray, rails: pd.DataFrame) -> tuple[Any, Any]:
+        """The hidden and output weights that did best on the held-out rails."""
+        rng = random_stream(self.seed, f"{self.name} network")
+        held = _folds(rails, _STOPPING_FOLDS, rng) == 0
+        fitted, held_out = (x[~held], y[~held]), (x[held], y[held])
+        # The hidden units' output weights start at zero, so the start is the linear regression.
+        linear = _linear_weights(*fitted, self.kernel, self.components)
+        hidden = rng.normal(0, len(linear) ** -0.5, (len(linear), _HIDDEN_UNITS))
+        output = np.vstack([linear, np.zeros((_HIDDEN_UNITS, linear.shape[1]))])
+        weights = np.append(hidden, output)
+        decayed = np.ones(len(weights))
+        decayed[hidden.size : hidden.size + linear.size] = 0
+
+        def unpacked(flat: Any) -> tuple[Any, Any]:
+            first, second = flat[: hidden.size], flat[hidden.size :]
+            return anp.reshape(first, hidden.shape), anp.reshape(second, output.shape)
+
+        def loss(flat: Any, inputs: np.ndarray, rates: np.ndarray) -> Any:
+            return -anp.mean(log_density(self.kernel, forward_pass(*unpacked(flat), inputs), rates))
+
+        grad_loss = grad(loss)
+        first_moment, second_moment = np.zeros((2, len(weights)))
+        best, best_loss, best_step = weights, loss(weights, *held_out), 0
+        for step in range(1, _MOST_STEPS + 1):
+            gradient = grad_loss(weights, *fitted) + _WEIGHT_DECAY / len(y) * decayed * weights
+            first_moment = 0.9 * first_moment + 0.1 * gradient
+            second_moment = 0.99 * second_moment + 0.01 * gradient**2
+            rms = np.sqrt(second_moment / (1 - 0.99**step)) + 1e-8
+            weights = weights - _LEARNING_RATE * first_moment / (1 - 0.9**step) / rms
+            if step % 5 == 0 and (held_loss := loss(weights, *held_out)) < best_loss:
+                best, best_loss, best_step = weights, held_loss, step
+            if step - best_step > _PATIENCE_STEPS:
+                break
+        return unpacked(best)
 
 
 def _folds(rails: pd.DataFrame, count: int, rng: np.random.Generator) -> np.ndarray:
+    """A random fold for each rail. A segment's rails stay together, since they wear alike."""
     segment, names = pd.factorize(rails["segment"], sort=True)
     return np.asarray(rng.permutation(len(names))[segment] % count)
 
 
-def _linear_output(x: np.ndarray, y: np.ndarray, kernel: str, components: int) -> np.ndarray:
-    """Least absolute deviations by reweighting, with the components spread about that line."""
+def _linear_weights(x: np.ndarray, y: np.ndarray, kernel: str, components: int) -> np.ndarray:
+    """Output weights, shaped (1 + input, 3 × component), that give a linear regression.
+
+    It is least absolute deviations, by iteratively reweighted least squares. A mixture's components
+    have equal weights, and are offset from the line by evenly spaced quantiles of the residuals.
+    """
     design, weights = np.column_stack([np.ones(len(y)), x]), np.ones(len(y))
     for _ in range(100):
-        slopes = np.linalg.lstsq(design * weights[:, None], y * weights)[0]
-        misses = y - design @ slopes
-        weights = np.maximum(np.abs(misses), 1e-4) ** -0.5
-    scale = max(np.abs(misses).mean() if kernel == "laplace" else misses.std(), 0.02) * np.sqrt(
-        len(y) / (len(y) - len(slopes))
-    )
-    output = np.zeros((len(slopes), 3, components))
-    output[:, 1] = slopes[:, None]
-    output[0, 1] += np.quantile(misses, (np.arange(components) + 0.5) / components) * (
-        components > 1
-    )
-    output[0, 2] = np.log(np.expm1(scale - 0.01))
-    return output.reshape(len(slopes), -1)
-
-
-def _trained(
-    x: np.ndarray,
-    y: np.ndarray,
-    held: np.ndarray,
-    kernel: str,
-    components: int,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Adam from the linear fit, keeping the weights that did best on the held rails."""
-    width, fitted = x.shape[1] + 1, (x[~held], y[~held])
-    output = np.vstack(
-        [_linear_output(*fitted, kernel, components), np.zeros((_UNITS, 3 * components))]
-    )
-    place = np.append(rng.normal(0, width**-0.5, width * _UNITS), output)
-    shrunk = np.append(
-        np.ones(width * _UNITS), np.repeat(np.arange(len(output)) >= width, output.shape[1])
-    )
-
-    def unpacked(flat: Any) -> tuple[Any, Any]:
-        return anp.reshape(flat[: width * _UNITS], (width, _UNITS)), anp.reshape(
-            flat[width * _UNITS :], output.shape
-        )
-
-    def loss(flat: Any, inputs: np.ndarray, rates: np.ndarray) -> Any:
-        return -anp.mean(log_density(kernel, outputs(*unpacked(flat), inputs), rates))
-
-    slope_of, momentum, power = grad(loss), np.zeros(len(place)), np.zeros(len(place))
-    best, least, best_step = place, loss(place, x[held], y[held]), 0
-    for step in range(1, _MOST_STEPS + 1):
-        slope = slope_of(place, *fitted) + _DECAY / len(y) * shrunk * place
-        momentum, power = 0.9 * momentum + 0.1 * slope, 0.99 * power + 0.01 * slope**2
-        place = place - _LEARNING_RATE * momentum / (1 - 0.9**step) / (
-            np.sqrt(power / (1 - 0.99**step)) + 1e-8
-        )
-        if step % 5 == 0 and (tried := loss(place, x[held], y[held])) < least:
-            best, least, best_step = place, tried, step
-        if step - best_step > _PATIENCE:
-            break
-    return unpacked(best)
+        coefficients = np.linalg.lstsq(design * weights[:, None], y * weights)[0]
+        residuals = y - design @ coefficients
+        weights = np.maximum(np.abs(residuals), 1e-4) ** -0.5
+    scale = np.abs(residuals).mean() if kernel == "laplace" else residuals.std()
+    scale = max(scale, 2 * LEAST_SCALE) * np.sqrt(len(y) / (len(y) - len(coefficients)))
+    output = np.zeros((len(coefficients), 3, components))  # the middle axis is (a, μ, s)
+    output[:, 1] = coefficients[:, None]
+    offsets = np.quantile(residuals, (np.arange(components) + 0.5) / components)
+    output[0, 1] += offsets * (components > 1)
+    output[0, 2] = np.log(np.expm1(scale - LEAST_SCALE))
+    return output.reshape(len(coefficients), -1)
