@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from typer.main import get_command
 
 from railrisk.cli import app
+from railrisk.common.released import _MOVED
 
 PUBLIC = (
     *("cases", "records", "meshes", "fem", "fatigue", "population", "abc", "regression"),
@@ -61,6 +62,14 @@ def test_the_public_api_and_the_command_line_are_the_pinned_ones():
         interface()
         == (Path(__file__).parent / "fixtures" / "interface.txt").read_text().splitlines()
     )
+
+
+def test_a_name_that_has_moved_is_the_same_object_in_both_packages():
+    for package, homes in _MOVED.items():
+        for home, names in homes.items():
+            old, new = map(importlib.import_module, (package, f"railrisk.{home}"))
+            assert all(getattr(old, name) is getattr(new, name) for name in names)
+            assert set(names) <= set(old.__all__) & set(new.__all__)
 
 
 if __name__ == "__main__":

@@ -5,12 +5,14 @@ import re
 import shutil
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
 from railrisk.cli import _running
-from railrisk.records import read_segments
+from railrisk.joint import YearlyForecast
+from railrisk.records import _segments, read_segments
 from tests.oracles import count_table
 
 
@@ -186,3 +188,24 @@ def test_two_commands_in_one_folder_warn_and_plan_reads_both(command, segments, 
     assert "held the results of 'predict'" in command("table", "--published", *out)[1]
     assert command("plan", tmp_path / "out", "--no-report", "--out", tmp_path / "plan")[0] == 0
     assert len(pd.read_csv(tmp_path / "plan" / "plan.csv")) == 200
+
+
+def test_a_command_checks_its_table_once_and_builds_each_forecast_once(
+    command, segments, tmp_path, monkeypatch
+):
+    assert command("fit", segments, "--no-report", "--out", tmp_path / "fit")[0] == 0
+    checks, forecasts = Mock(wraps=_segments._keys), Mock(wraps=YearlyForecast.of)
+    monkeypatch.setattr(_segments, "_keys", checks)
+    monkeypatch.setattr(YearlyForecast, "of", forecasts)
+    assert (
+        command(
+            "predict",
+            tmp_path / "fit/model.json",
+            segments,
+            "--next-year",
+            "--out",
+            tmp_path / "ahead",
+        )[0]
+        == 0
+    )
+    assert (checks.call_count, forecasts.call_count) == (1, 1)

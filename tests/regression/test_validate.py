@@ -5,7 +5,6 @@ from scipy import stats
 
 import railrisk
 from railrisk import InputError
-from railrisk.stats._scores import Scorer
 from tests.oracles import count_table
 
 
@@ -47,12 +46,6 @@ def test_scores_follow_their_definitions(rows, validation):
     assert scores.log_score == pytest.approx(-log.mean())
     assert scores.deviance == pytest.approx(2 * (stats.poisson.logpmf(seen, seen) - log).mean())
     assert scores.top_decile_share == pytest.approx(seen[worst].sum() / seen.sum(), abs=0.005)
-
-
-def test_tied_predictions_find_a_tenth_of_the_breaks_whatever_their_order():
-    tied = pd.DataFrame({"observed": [5] + [0] * 19, "expected_failures": 0.2, "mile_years": 1.0})
-    scorer = Scorer(tied.assign(log_probability=0.0), np.arange(20))
-    assert scorer.scores(np.ones(20))["top_decile_share"] == pytest.approx(0.1)
 
 
 def test_the_interval_on_a_difference_is_the_paired_one(validation):

@@ -1,0 +1,21 @@
+import json
+
+import pandas as pd
+
+from railrisk.report.page import Section, listing, render
+
+
+def test_users_text_stays_text_in_every_part_of_the_page():
+    text = "<b>x</b>"
+    section = Section(text, [text, listing(text, pd.DataFrame({text: [text]}))])
+    page = render(text, [section], [text], {"Notes": [text]}, synthetic=False)
+    assert text not in page and page.count("&lt;b&gt;x&lt;/b&gt;") == 9
+
+
+def test_a_note_reaches_the_page_and_the_summary_but_not_the_terminal(command, tmp_path):
+    rows = pd.DataFrame({"segment": range(40), "year": 2020, "length_mi": 1})
+    rows.assign(service_failures=[1, 2] * 20).to_csv(tmp_path / "rows.csv", index=False)
+    code, terminal = command("fit", tmp_path / "rows.csv", "--model", "negbin", "--out", tmp_path)
+    (note,) = json.loads((tmp_path / "summary.json").read_text())["notes"]
+    assert (code, terminal) == (0, "") and "no more than Poisson" in note
+    assert note in (tmp_path / "report.html").read_text(encoding="utf-8")

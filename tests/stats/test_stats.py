@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from railrisk import ComputationError
+from railrisk.stats import CountDistribution, maximise
+from railrisk.stats._scores import Scorer
+
+
+def test_the_maximum_of_a_poisson_likelihood_is_the_log_mean_with_its_known_variance():
+    counts = np.array([[3, 0, 5, 2], [40, 52, 47, 61]])
+
+    def log_likelihood(log_means):
+        totals, expected = counts.sum(axis=1), 4 * np.exp(log_means)
+        return totals @ log_means - expected.sum(), totals - expected
+
+    optimum = maximise(log_likelihood, np.zeros(2))
+    assert optimum.estimate == pytest.approx(np.log(counts.mean(axis=1)), abs=1e-4)
+    assert optimum.covariance == pytest.approx(np.diag(1 / counts.sum(axis=1)), rel=0.01)
+
+
+def test_a_density_with_no_maximum_is_refused():
+    with pytest.raises(ComputationError):
+        maximise(lambda x: (x @ x, 2 * x), np.ones(2))
+
+
+@pytest.mark.parametrize(("dispersion", "zero_share"), [(0, 0), (0.7, 0), (0.7, 0.3)])
+def test_a_count_has_the_stated_mean_and_variance(dispersion, zero_share):
+    counts = np.arange(200)
+    distribution = CountDistribution(np.full(200, 2.1), dispersion, zero_share)
+    count = stats.rv_discrete(values=(counts, np.exp(distribution.log_probability(counts))))
+    inner = 2.1 / (1 - zero_share)
+    assert count.mean() == pytest.approx(2.1)
+    assert count.moment(2) == pytest.approx(
+        (1 - zero_share) * (inner + (1 + dispersion) * inner**2)
+    )
+    assert distribution.chance_above(counts)[:9] == pytest.approx(count.sf(counts[:9]))
+    assert distribution.quantile(0.95)[0] == count.ppf(0.95)
+
+
+def test_tied_predictions_find_a_tenth_of_the_breaks_whatever_their_order():
+    tied = pd.DataFrame({"observed": [5] + [0] * 19, "expected_failures": 0.2, "mile_years": 1.0})
+    scorer = Scorer(tied.assign(log_probability=0.0), np.arange(20))
+    assert scorer.scores(np.ones(20))["top_decile_share"] == pytest.approx(0.1)
