@@ -130,8 +130,8 @@ def run(
     )
     with nullcontext() if model == "two-stage" else relabelled_warnings(FOR_COMPARISON, Note):
         given = given.with_flat_rates(ordered)
-    chain = given.pooled(ordered)
-    fitted = diagnosed(fit_rows(model, rows, given, chain))
+    pooled_fit = given.pooled(ordered)
+    fitted = diagnosed(fit_rows(model, rows, given, pooled_fit))
     holdout = ahead = None
     if future is not None:
         with relabelled_warnings(f"{FOR_COMPARISON}before {holdout_from}, ", Note):
@@ -149,8 +149,8 @@ def run(
         sif=intensities,
         stress_field=stress_field,
         table=growth,
-        rates=chain.rates() if model == "abc" else given.rates,
-        pooled_rates=chain.rates(),
+        rates=pooled_fit.rates() if model == "abc" else given.rates,
+        pooled_rates=pooled_fit.rates(),
         model=prediction.model,
         predictions=prediction.table,
         next_year=ahead and ahead.table,

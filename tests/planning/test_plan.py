@@ -159,7 +159,7 @@ def test_new_rail_that_the_model_of_breaks_denies_has_a_lower_bound_of_nothing(t
         "predictions": tables["predictions"].assign(new_rail_ratio=1.65),
         "weibull": tables["weibull"].assign(shape=2),
     }
-    with pytest.warns(RailriskWarning, match="gives new rail 65% more"):
+    with pytest.warns(RailriskWarning, match="65% more breaks on new rail"):
         doubted = railrisk.plan(given, costs=Costs(rail_break=1e6, test_mile=1e9)).comparison.iloc[
             0
         ]
@@ -242,7 +242,7 @@ def test_a_total_row_and_other_spellings_of_the_track_change_nothing(tables):
 
 def test_a_tag_with_no_chance_is_not_taken_as_safe(tables):
     tags = tables["work_list"].assign(p_red=[1, np.nan, 0.2])
-    with pytest.warns(RailriskWarning, match="no chance of red"):
+    with pytest.warns(RailriskWarning, match="no predicted probability"):
         rows = railrisk.plan(tables | {"work_list": tags}).segments
     assert rows.p_red.tolist() == pytest.approx([np.nan, 0, 0, 0, 1], nan_ok=True)
 

@@ -133,7 +133,7 @@ def test_two_stage_recovers_the_truth_when_breaks_swamp_the_prior():
 
 
 def test_two_stage_warns_when_the_prior_inflates_it():
-    with pytest.warns(RailriskWarning, match="do not rely on its level"):
+    with pytest.warns(RailriskWarning, match="expected counts are biased"):
         railrisk.fit(count_table(400, seed=9, intercept=-4), model="two-stage")
 
 

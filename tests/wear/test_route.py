@@ -7,7 +7,7 @@ from scipy import stats
 
 from railrisk import RailriskWarning, wear
 from railrisk.records._wear import read_wear_track
-from railrisk.wear._networks import by_mode, train
+from railrisk.wear._rate_models import by_mode, train
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

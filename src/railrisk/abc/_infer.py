@@ -77,8 +77,10 @@ def infer(
     """
     require_choice("prior", prior, _PRIORS)
     sampler, ordered = sampler or Sampler(), in_order(recorded_segments(segments))
-    if (table if sampler.simulator == "race" else case) is not None:
-        warn("The 'race' simulator reads the case, and the others the growth table. One is unused.")
+    if sampler.simulator == "race" and table is not None:
+        warn("The 'race' simulator grows cracks as the case says, so --table is ignored.")
+    if sampler.simulator != "race" and case is not None:
+        warn("--case is ignored, since only --simulator race reads it. Use --table for the others.")
     if prior == "pooled":
         require_published_simulator(sampler)
         warn_of_flat_settings(sampler)

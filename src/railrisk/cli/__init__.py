@@ -1,4 +1,8 @@
-"""The command line. Commands import the library only when they run, so that help is quick."""
+"""The command line: one module a command. They import the library only when they run, so that
+help is quick.
+
+Start with `_command`, which gives each its shared options, and `_job`, which gathers its outputs.
+"""
 
 import atexit
 import gc

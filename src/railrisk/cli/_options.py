@@ -24,6 +24,11 @@ def flag(name: str, text: str) -> tuple[Any, bool]:
     return Annotated[bool, Option(name, help=text)], False
 
 
+_MODELS = "joint, abc (pooled prior), two-stage (as published), negbin, poisson or zinb."
+_SIMULATORS = (
+    "'fast' draws each total, and 'cracks' follows each crack. For infer alone, 'race' also sets "
+    "each crack's growth against the ultrasonic tests."
+)
 # Each option's annotation and default.
 SHARED: dict[str, tuple[Any, Any]] = {
     "no_report": flag("--no-report", "Skip report.html."),
@@ -36,7 +41,7 @@ SHARED: dict[str, tuple[Any, Any]] = {
     "sheet": optional(str, "The workbook's sheet, if several hold a table."),
     "date_order": optional(str, "Month or day first, if 02/03/2011 is unclear.", "mdy|dmy"),
     "columns": optional(Path, "A file that maps your headers to ours.", "MAP.toml"),
-    "model": (option(str, "joint, abc, two-stage, negbin, poisson or zinb.", "M"), "joint"),
+    "model": (option(str, _MODELS, "M"), "joint"),
     "covariates": optional(str, 'Columns, log() and products, as in "log(mgt),speed_mph*tests".'),
     "case": optional(Path, "Case file (TOML): the rail, its loads and its testing."),
     "table": optional(str, "Growth table, in place of the finite-element one.", "published|FILE"),
@@ -48,10 +53,8 @@ SHARED: dict[str, tuple[Any, Any]] = {
     "tolerance": optional(float, "Accept simulated totals this near the observed one (0)."),
     "quantile": optional(float, "Instead, accept this share of the simulations, nearest first."),
     "draws": optional(int, "Accepted draws wanted for each segment (200)."),
-    "budget": optional(int, "Most simulations for one segment (2,000,000)."),
-    "simulator": optional(
-        str, "'cracks' follows each crack; 'race' adds tests.", "fast|cracks|race"
-    ),
+    "budget": optional(int, "Most ABC simulations for one segment (2,000,000)."),
+    "simulator": optional(str, _SIMULATORS, "fast|cracks|race"),
 }
 READING = ("encoding", "decimal", "sheet")
 RAW_READING = ("columns", "date_order", *READING)

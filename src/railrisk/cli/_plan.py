@@ -47,10 +47,10 @@ def plan(
         Option(metavar="SEGMENTS", help="Count a later year's breaks on the chosen rail."),
     ] = None,
     time_limit_s: Annotated[
-        float | None, Option(help="Longest search (8, and 1 for each 2,000 segments).")
+        float | None, Option(help="Seconds to search (8, plus 1 per 2,000 segments).")
     ] = None,
     most_gap_years: Annotated[
-        float, Option(help="Years by which the results' ends may differ.")
+        float, Option(help="Largest gap between the inputs' last years of data.")
     ] = 2.0,
 ) -> None:
     """Join the other commands' results into one plan, and a programme within a budget."""

@@ -30,13 +30,13 @@ def wear(
     negative_wear: Annotated[
         bool, Option("--negative-wear", help="Turn the sign where a loss is written as negative.")
     ] = False,
-    most_shift_ft: Annotated[float, Option(help="How far a run may be moved into line.")] = 100.0,
+    most_shift_ft: Annotated[float, Option(help="Largest shift to align two runs.")] = 100.0,
     calibration_in: Annotated[
         float, Option(help="Set aside a run that reads this far off.")
     ] = 0.03,
-    networks: Annotated[Path | None, Option(help="A networks.json to use, and not train.")] = None,
+    networks: Annotated[Path | None, Option(help="Reuse these saved neural networks.")] = None,
     kernel: Annotated[
-        str, Option(metavar="laplace|gaussian", help="The networks' kernel.")
+        str, Option(metavar="laplace|gaussian", help="Distribution of wear rates.")
     ] = "laplace",
     components: Annotated[int, Option(help="Kernels in each network's mixture.")] = 1,
     probability: Annotated[float, Option(help="Probability in the central band of rates.")] = 0.5,

@@ -33,10 +33,10 @@ def weibull(
         str | None, Option(metavar="COLUMN", help="Also forecast by this column's values.")
     ] = None,
     at_mgt: Annotated[
-        list[float] | None, Option(help="Read the bundle of curves at this MGT.")
+        list[float] | None, Option(help="Report a rail's probability of a defect at this MGT.")
     ] = None,
     probability: Annotated[
-        list[float] | None, Option(help="Read the bundle at this chance of a defect.")
+        list[float] | None, Option(help="Report the MGT at this probability of a defect.")
     ] = None,
     horizon_mgt: Annotated[
         float, Option(help="MGT to wait, in the repair-or-wait choice.")
@@ -47,20 +47,24 @@ def weibull(
     repair_cost: Annotated[
         float, Option(help="Cost of repairing a rail now. The default is an example.")
     ] = 20_000.0,
-    mgt_pct: Annotated[float | None, Option(help="Similar annual MGT is this near (10).")] = None,
-    length_pct: Annotated[float | None, Option(help="Similar length is this near (10).")] = None,
-    years: Annotated[float | None, Option(help="Similar laying dates are this near (5).")] = None,
+    mgt_pct: Annotated[
+        float | None, Option(help="Bootstrap: match annual MGT within this % (10).")
+    ] = None,
+    length_pct: Annotated[
+        float | None, Option(help="Bootstrap: match length within this % (10).")
+    ] = None,
+    years: Annotated[
+        float | None, Option(help="Bootstrap: match laying dates within so many (5).")
+    ] = None,
     least_similar: Annotated[
-        int | None, Option(help="Widen the bounds until so many match (10).")
+        int | None, Option(help="Bootstrap: widen these until so many match (10).")
     ] = None,
-    draws: Annotated[int | None, Option(help="Curves in the bootstrap's bundle (1,000).")] = None,
-    least_shape: Annotated[float | None, Option(help="Least shape in the bootstrap (0).")] = None,
-    most_shape: Annotated[float | None, Option(help="Most shape in the bootstrap (10).")] = None,
-    least_scale_mgt: Annotated[
-        float | None, Option(help="Least scale in the bootstrap (500).")
-    ] = None,
+    draws: Annotated[int | None, Option(help="Bootstrap: curves to sample (1,000).")] = None,
+    least_shape: Annotated[float | None, Option(help="Bootstrap: minimum shape (0).")] = None,
+    most_shape: Annotated[float | None, Option(help="Bootstrap: maximum shape (10).")] = None,
+    least_scale_mgt: Annotated[float | None, Option(help="Bootstrap: minimum scale (500).")] = None,
     most_scale_mgt: Annotated[
-        float | None, Option(help="Most scale in the bootstrap (10,000).")
+        float | None, Option(help="Bootstrap: maximum scale (10,000).")
     ] = None,
 ) -> None:
     """Forecast each segment's defects, and when they will reach a threshold."""

@@ -1,14 +1,15 @@
 """The joint model's random effects, integrated out by quadrature on a grid of their levels.
 
-The symbols are those of `_likelihood`. At the levels (z', z) of a segment's break effect and crack
-effect, the terms of its log-likelihood in the multipliers u and w are linear in its four totals:
+The symbols are those of `_likelihood`, and a level is a node of a grid. At the levels (z', z) of a
+segment's break effect and crack effect, the terms of its log-likelihood in the multipliers u and w
+are linear in its four totals:
 
-    ln g(z', z) = Σy^D ln[u / (1 + c_D u)] - Σμ^D ln(1 + c_D u) / c_D
+    ln L(z', z) = Σy^D ln[u / (1 + c_D u)] - Σμ^D ln(1 + c_D u) / c_D
                 + Σy^B ln[w / (1 + c_B w)] - Σμ^B ln(1 + c_B w) / c_B.
 
-Summing over the segment's levels, given the shared levels (s', s), leaves
+Summing over the segment's levels, given the shared levels j (breaks) and k (cracks), leaves
 
-    e(s', s) = Σ_z' Σ_z P(z' | s') g(z', z) P(z | s),
+    e(j, k) = Σ_z' Σ_z P(z' | j) L(z', z) P(z | k),
 
 which is two matrix products. e is the emission of the hidden Markov chain in `_markov_chain`,
 which sums over the shared levels. Segments are always in their order along the lines.
@@ -24,7 +25,7 @@ from railrisk.common.parallel import map_threads
 from railrisk.joint._markov_chain import forward_backward, posterior_sum_variances
 from railrisk.joint._parameters import Factors
 
-# The grids of s, s' and z', in standard deviations. That of z has as many levels as a table needs.
+# The grids of k, j and z', in standard deviations. That of z has as many levels as a table needs.
 _SHARED_CRACK_LEVELS = np.linspace(-4, 4, 33)
 _SHARED_BREAK_LEVELS, _BREAK_LEVELS = np.linspace(-3, 3, 11), np.linspace(-3.5, 3.5, 13)
 _MAX_CRACK_LEVEL, MIN_LEVELS, MAX_LEVELS = 4.5, 41, 161

@@ -1,3 +1,9 @@
+"""Fit, predict and validate for every yearly model of breaks, and the count models that are their
+baselines.
+
+Start with `_fit`, which hands each model to its own package, and `_model`, which is `model.json`.
+"""
+
 from railrisk.common.released import aliases
 from railrisk.regression._fit import FitInputs, Fitted, diagnosed, fit, fit_rows, fit_table
 from railrisk.regression._model import DEFAULT_MODEL, MODELS, Model, load_model

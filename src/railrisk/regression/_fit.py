@@ -143,9 +143,10 @@ def diagnosed(prediction: Prediction) -> Fitted:
 
 
 def fit_rows(
-    name: str, rows: pd.DataFrame, given: FitInputs, chain: PooledFit | None = None
+    name: str, rows: pd.DataFrame, given: FitInputs, pooled_fit: PooledFit | None = None
 ) -> Prediction:
-    """The model, on these same rows. `chain` spares "abc" a pooled fit that was already made."""
+    """The model, on these same rows. `pooled_fit` spares "abc" a pooled fit that was already
+    made."""
     ordered, terms = in_order(rows), given.terms
     values, counts = term_values(ordered, terms), ordered["service_failures"].to_numpy()
     extras: dict[str, Any] = {}
@@ -156,9 +157,9 @@ def fit_rows(
             estimates, covariance = fitted.estimates, np.array(fitted.joint.covariance)
             extras = {"joint": fitted.joint, "log_likelihood": fitted.log_likelihood}
         elif name == "abc":
-            chain = chain or given.pooled(ordered)
-            estimates, covariance = chain.estimates, chain.covariance
-            extras = {"pooled": Pooled.of(chain, ordered), "dispersion": 1 / chain.shape}
+            pooled_fit = pooled_fit or given.pooled(ordered)
+            estimates, covariance = pooled_fit.estimates, pooled_fit.covariance
+            extras = {"pooled": Pooled.of(pooled_fit, ordered), "dispersion": 1 / pooled_fit.shape}
         elif name == "two-stage":
             assert given.rates is not None
             estimates, covariance = _regress_rates(ordered, values, terms, given.rates)

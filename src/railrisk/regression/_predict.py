@@ -108,7 +108,7 @@ def warn_of_bias(model: Model) -> None:
         cause = " Its flat prior keeps rates high when breaks are few. Use --model abc."
         warn(
             f"The {model.model} model expects {model.fitted_failures:,.0f} breaks on the rows it "
-            f"was fitted to, which had {model.observed_failures:,}: do not rely on its level."
+            f"was fitted to, which had {model.observed_failures:,}: its expected counts are biased."
             + cause
             * (model.model == "two-stage" and ratio > 1)
         )

@@ -89,8 +89,8 @@ def lines_section(risk: pd.DataFrame, limit: float) -> Section:
     text = (
         f"The chance that each line has over {limit:g} breaks per mile in {latest['year'].max()}. "
         f"The expected number of such lines is {latest['p_exceed'].sum():.1f} of {len(latest):,}. "
-        "Every kind of break counts here, but one alone never exceeds the limit. 49 CFR 213.237 "
-        "counts only some kinds: the schedule command gives the chance for those."
+        "Every kind of break counts here, but a line with a single break is never over the limit. "
+        "49 CFR 213.237 counts only some kinds: the schedule command gives the chance for those."
     )
     shown = latest.nlargest(15, "p_exceed").round({"p_exceed": 3})
     return Section("Lines", [text, listing("The lines most at risk.", shown, _LINE_HEADS)])

@@ -87,7 +87,7 @@ def _bundle_section(bundle: Bundle, chosen: Sequence[str], cuts: pd.DataFrame) -
         axes.axvline(today, color=COLOURS[0], label="Today")
         _label_weibull_paper(axes, np.quantile(lines, [0.01, 0.99]))
         axes.legend()
-    slices = Picture("Cuts through the bundle: the share of its curves at or below each value.")
+    slices = Picture("The share of the sampled curves at or below each value.")
     with drawing(slices, 3, (1, 1, 1)) as panels:
         for axes, (kind, (title, label)) in zip(panels, _CUTS.items(), strict=True):
             for at in cuts["at"][cuts["cut"] == kind]:

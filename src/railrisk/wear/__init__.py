@@ -9,8 +9,8 @@ Start with `_forecast`, which runs these steps:
 2. `_sign` and `_screening` find readings that cannot be used.
 3. `_fitting` gives each location a forecaster: `_trend`, `_arima` or `_line`.
 4. `_rail` turns the forecasts into tables and lives.
-5. `_networks` fits the wear rate to the track's covariates, by `_network` and `_training`.
-6. `_route` classifies each rail, and totals the rail that each year will need.
+5. `_rate_models` fits the wear rate to the track's covariates, by `_mixture_density` and
+`_training`. 6. `_route` classifies each rail, and totals the rail that each year will need.
 
 `_formulas` has the report's closed forms.
 """
@@ -23,7 +23,7 @@ from railrisk.wear._formulas import (
     reiner_staplin_life_mgt,
     wear_class,
 )
-from railrisk.wear._networks import Networks
+from railrisk.wear._rate_models import Networks
 from railrisk.wear._store import KEYS
 
 __all__ = [

@@ -19,9 +19,9 @@ from railrisk.common.units import DAYS_PER_YEAR
 from railrisk.tables import Source
 from railrisk.wear._formulas import LIMIT_IN, require_probability
 from railrisk.wear._messages import RailChecks, report_falls, warn_of_inputs, warn_of_results
-from railrisk.wear._network import KERNELS, MOST_COMPONENTS
-from railrisk.wear._networks import Networks, expected_rates, train
+from railrisk.wear._mixture_density import KERNELS, MOST_COMPONENTS
 from railrisk.wear._rail import FALLING, Settings, rail_tables
+from railrisk.wear._rate_models import Networks, expected_rates, train
 from railrisk.wear._route import class_table, join_measurements, requirement_table
 from railrisk.wear._runs import Runs, aligned_runs
 from railrisk.wear._sign import is_negative, needs_sign_change

@@ -13,7 +13,7 @@ from railrisk.common.errors import first_few, warn
 from railrisk.records import MODES, POSITIONS
 from railrisk.wear._formulas import class_band, life_mgt, reiner_staplin_life_mgt
 from railrisk.wear._messages import named_rails
-from railrisk.wear._networks import by_mode
+from railrisk.wear._rate_models import by_mode
 from railrisk.wear._store import KEYS
 
 _HORIZON_YEARS = 30

@@ -6,8 +6,8 @@ layer, for n rails in all:
 
     E = −mean(ln p(y | x)) + 0.5 |w|² / (2n).
 
-`_network` defines p. Adam minimises E in full batches, starting from the linear regression, and
-stops early by the likelihood of a held-out fifth of the segments.
+`_mixture_density` defines p. Adam minimises E in full batches, starting from the linear regression,
+and stops early by the likelihood of a held-out fifth of the segments.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ import pandas as pd
 from autograd import grad
 
 from railrisk.common.seeds import random_stream
-from railrisk.wear._network import (
+from railrisk.wear._mixture_density import (
     LEAST_SCALE,
     Input,
     Network,

@@ -8,9 +8,9 @@ import pandas as pd
 from railrisk.common.errors import InputError, warn
 from railrisk.joint import warn_of_hidden_cracks
 from railrisk.planning._programme.costs import ASSUMED_CURRENCY, Costs
-from railrisk.planning._programme.options import NEW_RAIL_SHARE
 
 _RATIOS = ["doubled_tests_ratio", "doubled_tests_lower", "doubled_tests_upper"]
+_NEW_RAIL_SHARE = 0.2  # where there is no Weibull curve
 _LEAST_AGEING_SHAPE = 1.1
 _RATE_ERROR, _ANNUAL_TESTS = 0.5, 2.0  # for a model of breaks that gives neither
 
@@ -20,8 +20,8 @@ def with_tests_effect(rows: pd.DataFrame, prevent_pct: float | None) -> pd.DataF
     forecast, ratio = rows["expected_breaks"].notna(), rows["doubled_tests_ratio"]
     if (forecast & rows["rate_error"].isna()).any():
         warn(
-            "The model of breaks gives no error for its rates, so we take them as good to a factor "
-            "of 1.6."
+            "The model of breaks gives no error for its rates, so we assume a 90% interval of a "
+            "factor of 2.3 either way."
         )
     if (forecast & rows["annual_tests"].isna()).any() and prevent_pct is not None:
         warn(
@@ -40,9 +40,9 @@ def with_tests_effect(rows: pd.DataFrame, prevent_pct: float | None) -> pd.DataF
         )
     counted = rows["tests_counted"].where(ratio.notna(), 1)
     unknown = {
-        "Only the joint model says what tests do, and this is another": forecast & ratio.isna(),
+        "These predictions are not from the joint model, which has tests": forecast & ratio.isna(),
         "The records do not say how often track is tested": counted == 0,
-        "The predictions are too old to say whether tests were counted": counted.isna(),
+        "The predictions lack the column tests_counted": counted.isna(),
     }
     for cause, chosen in unknown.items():
         if chosen.any():
@@ -57,7 +57,8 @@ def with_tests_effect(rows: pd.DataFrame, prevent_pct: float | None) -> pd.DataF
 
 
 def with_new_rail_effect(rows: pd.DataFrame, prevents_pct: float | None) -> pd.DataFrame:
-    """`new_rail_share` is what new rail keeps of today's rates; NaN follows the Weibull curve.
+    """`new_rail_share` is new rail's rate over the old rail's in the same year; NaN follows the
+    Weibull curve.
 
     Its effect on breaks is doubted where there is no such curve, or the model of breaks denies it.
     """
@@ -65,7 +66,7 @@ def with_new_rail_effect(rows: pd.DataFrame, prevents_pct: float | None) -> pd.D
         return rows.assign(new_rail_share=1 - prevents_pct / 100, new_rail_doubted=False)
     unshaped = rows["shape"].isna()
     return rows.assign(
-        new_rail_share=np.where(unshaped, NEW_RAIL_SHARE, np.nan),
+        new_rail_share=np.where(unshaped, _NEW_RAIL_SHARE, np.nan),
         new_rail_doubted=rows["expected_breaks"].notna()
         & (unshaped | (rows["new_rail_ratio"] >= 1)),
     )
@@ -88,14 +89,15 @@ def warn_of_new_rail(relaid: pd.DataFrame) -> None:
     if doubted["shape"].isna().any():
         causes.append(
             "With no results of weibull, we assume that new rail prevents "
-            f"{1 - NEW_RAIL_SHARE:.0%} of breaks."
+            f"{1 - _NEW_RAIL_SHARE:.0%} of breaks."
         )
     else:
         causes.append("New rail is taken to cut breaks as it cuts defects on the Weibull curve.")
     if (denied := doubted[doubted["new_rail_ratio"] >= 1]).size:
         more = np.average(denied["new_rail_ratio"], weights=denied["expected_breaks"] + 1e-12) - 1
         causes.append(
-            f"The model of breaks does not bear that out: it gives new rail {more:.0%} more."
+            f"The model of breaks does not bear that out: it predicts {more:.0%} more breaks on "
+            "new rail."
         )
     warn(
         f"{' '.join(causes)} So the plan's lower bounds credit new rail with no breaks avoided. If "

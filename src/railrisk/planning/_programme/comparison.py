@@ -62,9 +62,11 @@ def totals(policy: Policy, seed: int) -> dict[str, float]:
     rng, drawn = random_stream(seed, "plan"), []
     doubts = (True, False) if options.rows["new_rail_doubted"].any() else (False,)
     for _ in range(_DRAWS):
-        normal = rng.standard_normal((len(ERRORS), line.max() + 1))
-        normal[2:] = normal[2:, :1]
-        each = [options.avoided(choice, normal[:, line[taken]], doubting=doubt) for doubt in doubts]
+        z_scores = rng.standard_normal((len(ERRORS), line.max() + 1))
+        z_scores[2:] = z_scores[2:, :1]
+        each = [
+            options.avoided(choice, z_scores[:, line[taken]], cautious=doubt) for doubt in doubts
+        ]
         drawn.append([(part.breaks.sum(), part.cost(costs).sum()) for part in each])
     lower, upper = np.quantile(drawn, 0.05, axis=0)[0], np.quantile(drawn, 0.95, axis=0)[-1]
     avoided, relaid = options.avoided(choice), choice >= FIRST_REPLACEMENT

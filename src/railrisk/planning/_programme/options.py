@@ -1,9 +1,16 @@
 """What each option on each segment would cost, and what it would avoid, year by year.
 
-Left alone, a segment's breaks and defects t years from now are today's times the Weibull ratio
-((a + t)/(a + ½))^(shape - 1), where a is its rail's age in years of today's traffic. Rail laid in
-year s has ((t - s)/(a + ½))^(shape - 1) instead, but never under `NEW_RAIL_SHARE`. Tests and
-grinding each prevent a fixed share. Years are read at their middles.
+Time t is in years from now, and each year is read at its middle. With a the rail's age in years of
+today's traffic and p its Weibull shape less 1 (held from 0 to 4), next year's rates are multiplied
+by
+
+    old rail, defects   A(t) = ((a + t) / (a + ½))^p
+    old rail, breaks    A(t) × wear_factor^min(t / years, 1)
+    rail laid at s      max(((t - s) / (a + ½))^p, 0.2), or `new_rail_share` times the old rail's
+
+Tests and grinding each prevent a fixed share, for the programme's `years`. Each mile that stays in
+service past a limit is charged `Costs.overdue_mile` a year, until the horizon. The columns that
+these read are listed in `outlook`.
 """
 
 from __future__ import annotations
@@ -21,7 +28,7 @@ from railrisk.planning._programme.places import follows_on
 from railrisk.planning._programme.problem import FIRST_REPLACEMENT, GRIND, TEST, Problem
 
 HORIZON_YEARS = 15
-NEW_RAIL_SHARE = 0.2  # new rail keeps at least this much of today's defect rate, at its welds
+_WELD_FLOOR = 0.2  # new rail keeps at least this much of today's defect rate, at its welds
 ERRORS = ("breaks", "defects", "tests", "shape", "grinding")
 _YEARS_AHEAD = np.arange(HORIZON_YEARS) + 0.5
 _NEARLY_WHOLE = 0.95
@@ -102,29 +109,31 @@ class Options:
             ]
         )
         # Tests are bought only where they pay even at the cautious end of their interval.
-        cautious = replace(self, rows=rows.assign(doubled_tests_ratio=rows["doubled_tests_upper"]))
-        least = cautious.avoided(np.full(count, TEST)).cost(costs).sum(axis=1)
+        pessimistic = replace(
+            self, rows=rows.assign(doubled_tests_ratio=rows["doubled_tests_upper"])
+        )
+        least = pessimistic.avoided(np.full(count, TEST)).cost(costs).sum(axis=1)
         gain[least <= self.years * cost[:, TEST], TEST] = 0
         laid = rows.assign(milepost=rows["rail_from"], length_mi=rows["rail_mi"])
         return Problem(gain, cost, follows_on(laid), costs.job_start, np.inf)
 
     def avoided(
-        self, choice: np.ndarray, normal: np.ndarray | None = None, *, doubting: bool = False
+        self, choice: np.ndarray, z_scores: np.ndarray | None = None, *, cautious: bool = False
     ) -> Avoided:
         """What each segment's `choice` avoids. Tests and grinding count for the programme's years.
 
-        `normal` has a row of standard normal errors for each of `ERRORS`; None is the central
-        forecast. With `doubting`, new rail avoids no breaks where the evidence for that is weak.
+        `z_scores` has a row of standard normal errors for each of `ERRORS`; None is the central
+        forecast. With `cautious`, new rail avoids no breaks where the evidence for that is weak.
         """
         option, column = choice[:, None], self._column
         error = (
             dict.fromkeys(ERRORS, 0.0)
-            if normal is None
-            else dict(zip(ERRORS, normal[..., None], strict=True))
+            if z_scores is None
+            else dict(zip(ERRORS, z_scores[..., None], strict=True))
         )
 
         def lognormal(name: str, z: np.ndarray | float) -> np.ndarray:
-            return np.exp(column(name) * z - column(name) ** 2 / 2 * (normal is not None))
+            return np.exp(column(name) * z - column(name) ** 2 / 2 * (z_scores is not None))
 
         # Shapes are held to a plausible range, since they are raised to far beyond the record.
         power = np.clip(
@@ -137,7 +146,7 @@ class Options:
         since = _YEARS_AHEAD - (option - FIRST_REPLACEMENT)
         relaid = (option >= FIRST_REPLACEMENT) & (since > 0)
         renewed = relaid * column("rail_mi") / column("length_mi")
-        new = np.maximum((np.maximum(since, 0) / (age + 0.5)) ** power, NEW_RAIL_SHARE)
+        new = np.maximum((np.maximum(since, 0) / (age + 0.5)) ** power, _WELD_FLOOR)
         # A fixed share is of the old rail's rate in the same year, and not of today's.
         share = self._numbers["new_rail_share"]
         new_breaks, new_defects = (
@@ -148,7 +157,7 @@ class Options:
         effect = column("grinding_effect") + column("grinding_error") * error["grinding"]
         ground = (option == GRIND) * during * -np.expm1(effect)
 
-        credited = renewed * (1 - doubting * column("new_rail_doubted"))
+        credited = renewed * (1 - cautious * column("new_rail_doubted"))
         breaks = column("expected_breaks") * lognormal("rate_error", error["breaks"])
         defects = column("next_year_defects") * lognormal("defects_error", error["defects"])
         return Avoided(

@@ -1,4 +1,18 @@
-"""Every model's result for each segment, side by side."""
+"""The outlook: every model's result for each segment, side by side.
+
+expected_breaks, next_year_defects   a year, on the whole segment
+rate_error, defects_error            the standard deviations of their logarithms
+annual_tests, tests_counted          tests a year, and 1 if those came from records
+doubled_tests_ratio, _lower, _upper  breaks with doubled tests over today's, with 90% bounds
+hidden_break_share                   of breaks, from cracks that no test detects
+growth_elasticity                    d ln(breaks) / d ln(rate of crack growth)
+new_rail_ratio                       breaks on new rail over today's, by the model of breaks
+shape, shape_error, today_mgt        the Weibull curve, and the tonnage on it so far
+defect_years, wear_years, red_years  until the defect threshold, the wear limit or a red tag
+worn_from, worn_mi                   the length that wears out within the programme
+head_mm, gauge_mm, ..._a_year        today's wear, and its rate
+grinding_effect, grinding_error      the change in ln defects from the deepest grinding
+"""
 
 from __future__ import annotations
 
@@ -155,8 +169,9 @@ def _wear(tables: dict[str, pd.DataFrame], base: pd.DataFrame, years: int) -> pd
         warn(f"{rows['source'].iloc[0]} has no lives in years. Run wear again with --annual-mgt.")
     elif (lifeless := rows["segment"][rows["years_to_half"].isna()].unique()).size:
         warn(
-            f"{rows['source'].iloc[0]} has no life for rails of {first_few(lifeless.tolist(), 3)}, "
-            "so the plan cannot tell when they wear out. Check them by other means."
+            f"{rows['source'].iloc[0]} has no estimate of wear life for "
+            f"{first_few(lifeless.tolist(), 3)}, so the plan cannot tell when they wear out. Check "
+            "them by other means."
         )
     first = rows.sort_values("years_to_half", kind="stable").drop_duplicates("on").set_index("on")
     result = first[["annual_mgt"]].assign(
@@ -208,8 +223,8 @@ def _geometry(tables: dict[str, pd.DataFrame], base: pd.DataFrame) -> pd.DataFra
     if (blank := rows["p_red"].isna()).any():
         warn(
             f"{rows['source'].iloc[0]}: {blank.sum():,} tags, the first in row "
-            f"{rows['row'][blank].min()}, have no chance of red. Their segments' p_red is blank "
-            "unless another tag is red: inspect them."
+            f"{rows['row'][blank].min()}, have no predicted probability of turning red. Their "
+            "segments' p_red is blank unless another tag is red: inspect them."
         )
         result["p_red"] = result["p_red"].mask(
             blank.groupby(rows["on"]).any() & (result["red_tags"] == 0)

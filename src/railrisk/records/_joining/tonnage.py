@@ -6,7 +6,9 @@ With T(y) a segment's MGT in year y and g the yearly growth of traffic, a year w
     after the last known year a:     T(y) = T(a)
     before the first known year b:   T(y) = T(b) / (1 + g)^(b - y)      (a backcast)
 
-Within a year, or a month where months are known, traffic is steady.
+The backcast replaces Equation 8 of Cronin and Zarembski (2020), a quadratic in the rail's age whose
+cumulative MGT falls after 50 years. Within a year, or a month where months are known, traffic is
+steady.
 """
 
 from __future__ import annotations

@@ -120,8 +120,8 @@ class Posterior:
         any_new = not rows["segment"].isin(self.names).all()
         if sections.published and self.form == "mixture" and any_new:
             warn(
-                "The published prior on levels gives a section that was not fitted an absurd "
-                "expected count. Use --priors scaled."
+                "The published prior on sections' baseline defect rates gives a section that was "
+                "not fitted an absurd expected count. Use --priors scaled."
             )
 
     def _scaled(self, rows: pd.DataFrame) -> np.ndarray:

@@ -4,13 +4,14 @@ Sections fall into groups that share a level λ: all in one, each alone, or as a
 with concentration M sorts them. A level's prior is gamma, with shape a and rate b. The other
 parameters are
 
-    θ = (ln k, β, ln a, ln(a/b)).
+    θ = (ln k, β, ln a, ln(a/b)),   with k the Weibull shape and β the covariates' effects.
 
 With n and E a group's defects and exposure (exp(x·β) included), integrating out its level leaves
 
     m(n, E) = b^a Γ(a + n) / (Γ(a) (b + E)^(a + n)).
 
-Each sweep has four steps. The last two are only for the mixture.
+Each sweep has four steps. Only the mixture moves in the last two; for the other forms, step 3 just
+records each section's likelihood given the others.
 
 1. Random-walk Metropolis moves of θ, with the levels integrated out. That removes the strong
    correlation of levels and shape, which slows the Gibbs sampler of Merrick, Soyer and Mazzuchi
@@ -38,7 +39,8 @@ _SHAPE_PRIOR_MEAN, _SHAPE_PRIOR_VARIANCE = 1.0, 10.0  # of a normal, as in the p
 class Data(NamedTuple):
     """A row for each record: a run of one section's intervals with the same covariates.
 
-    The two series are those of `PowerLawLikelihood`.
+    `log_exposure` and `log_conditional` are Chebyshev series in ln k, as in `PowerLawLikelihood`:
+    of ln E, and of the log-likelihood of how the record's defects fall among its intervals.
     """
 
     section: np.ndarray

@@ -61,7 +61,7 @@ class Mixture:
     """Each rail's distribution of the wear rate, in inches per 100 MGT.
 
     The arrays are shaped (rail, component). The floor is an exponential (for a Laplace kernel) or
-    half-normal distribution with the mixture's mean scale. `_networks` uses it where the mixture
+    half-normal distribution with the mixture's mean scale. `_rate_models` uses it where the mixture
     itself gives negative rates.
     """
 

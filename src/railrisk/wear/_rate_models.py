@@ -17,7 +17,7 @@ from railrisk.records import TRAITS, read_wear_track
 from railrisk.tables import Source, Stored
 from railrisk.wear._formulas import max_speed_mph, require_probability
 from railrisk.wear._messages import counted
-from railrisk.wear._network import Network
+from railrisk.wear._mixture_density import Network
 from railrisk.wear._store import KEYS
 from railrisk.wear._training import LEAST_RAILS, SCORE_COLUMNS, Training
 
