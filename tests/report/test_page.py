@@ -2,6 +2,8 @@ import json
 
 import pandas as pd
 
+import railrisk
+from railrisk.report.models import coefficients_section
 from railrisk.report.page import Section, listing, render
 
 
@@ -19,3 +21,11 @@ def test_a_note_reaches_the_page_and_the_summary_but_not_the_terminal(command, t
     (note,) = json.loads((tmp_path / "summary.json").read_text())["notes"]
     assert (code, terminal) == (0, "") and "no more than Poisson" in note
     assert note in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_effects_without_a_finite_bound_are_still_drawn():
+    model = railrisk.fit(railrisk.synthetic.network(segments=200), model="negbin")
+    effects = pd.DataFrame({"covariate": ["mgt", "grinding"], "change_pct": [50.0, -100]})
+    effects = effects.assign(lower_pct=[10.0, -100], upper_pct=[90, float("inf")])
+    _, picture, table, _ = coefficients_section(model, effects).blocks
+    assert picture.png and table.rows[1] == ["grinding", "-100", "-100", "∞"]

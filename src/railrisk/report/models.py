@@ -11,7 +11,7 @@ from railrisk.regression import (
     validation_summary,
     worst_segments,
 )
-from railrisk.report.page import Block, Picture, Section, drawing, intervals, listing
+from railrisk.report.page import Block, Picture, Section, drawing, intervals, listing, log_axis
 from railrisk.stats import BASELINE
 
 _SCORE_HEADS = {
@@ -63,13 +63,17 @@ def coefficients_section(model: Model, effects: pd.DataFrame) -> Section:
     blocks: list[Block] = [text]
     if len(effects):
         picture = Picture(
-            "The net change in breaks from each covariate's 10th percentile to its 90th, with 90% "
-            "intervals."
+            "Breaks at each covariate's 90th percentile over those at its 10th, with 90% intervals."
         )
         with drawing(picture, 1 + 0.28 * len(effects), (1,)) as (axes,):
-            changes = (effects[f"{name}_pct"] for name in ("change", "lower", "upper"))
-            intervals(axes, effects["covariate"].tolist(), *changes)
-            axes.set_xlabel("Change in breaks, %")
+            # On a log scale, halving shows as large as doubling. An unbounded effect is cut off.
+            ratios = (
+                (1 + effects[f"{name}_pct"] / 100).clip(1e-4, 1e4)
+                for name in ("change", "lower", "upper")
+            )
+            intervals(axes, effects["covariate"].tolist(), *ratios, no_effect=1)
+            log_axis(axes, "x")
+            axes.set_xlabel("Rate ratio")
         rounded = effects.round(dict.fromkeys(effects.filter(like="_pct"), 0))
         blocks += [picture, listing("Net effects on breaks.", rounded, _EFFECT_HEADS)]
     caption = f"Coefficients of ln({model.rate_of} per mile-year), in each covariate's own units."

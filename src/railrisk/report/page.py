@@ -100,11 +100,13 @@ def log_axis(axes: Any, which: str) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
-def intervals(axes: Any, names: Sequence[str], middle: Any, lower: Any, upper: Any) -> None:
-    """A row for each name, with its estimate and interval, about a line at zero."""
+def intervals(
+    axes: Any, names: Sequence[str], middle: Any, lower: Any, upper: Any, *, no_effect: float = 0
+) -> None:
+    """A row for each name, with its estimate and interval, about a line at `no_effect`."""
     axes.hlines(range(len(names)), lower, upper, color=COLOURS[0])
     axes.plot(middle, range(len(names)), "o", color=COLOURS[0])
-    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.axvline(no_effect, color=GREY, linewidth=0.8)
     axes.set_yticks(range(len(names)), [name[:60] for name in names])
     axes.set_ylim(len(names) - 0.5, -0.5)
 

@@ -66,6 +66,11 @@ _POLICY_HEADS = {
 }
 
 
+def _rounded(frame: pd.DataFrame) -> pd.DataFrame:
+    """Miles and breaks to a tenth, and money to a whole unit as in the headline."""
+    return frame.round({name: int("breaks" in name or name.endswith("_mi")) for name in frame})
+
+
 def plan_sections(plan: Plan) -> list[Section]:
     rows = plan.segments
     rows = rows.assign(
@@ -74,11 +79,11 @@ def plan_sections(plan: Plan) -> list[Section]:
     )
     blocks: list[Block] = [
         *headline(plan),
-        listing(f"Each year, in {plan.currency}.", plan.spending.round(1), _YEAR_HEADS),
+        listing(f"Each year, in {plan.currency}.", _rounded(plan.spending), _YEAR_HEADS),
         listing(
             f"Within {HORIZON_YEARS} years, in {plan.currency}. The policies differ only in which "
             "rail they replace. Cost avoided is that of breaks and defects alone.",
-            plan.comparison.round(1),
+            _rounded(plan.comparison),
             _POLICY_HEADS,
         ),
     ]
