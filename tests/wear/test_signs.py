@@ -106,3 +106,8 @@ def test_the_track_tables_wear_is_turned_too():
         forecast(rail(WORN_MM), track=track)
     classes = forecast(rail(WORN_MM), track=track, negative_wear=True).classes
     assert classes.query("segment == 'b'").wear_in.iloc[0] == pytest.approx(0.2)
+
+
+def test_a_blank_wear_column_is_named_in_its_own_unit():
+    with pytest.raises(InputError, match="column 'head_wear_mm': it holds no reading"):
+        forecast(rail(np.nan))

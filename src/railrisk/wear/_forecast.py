@@ -171,7 +171,8 @@ def _forecast_rails(
     work = partial(_forecast_batch, settings, store.source, store.wear_columns)
     results = map_tasks(work, batches, jobs=jobs, label="Forecasting wear", count=len(store))
     if not (tables := _concatenated([part for part, _ in results if part])):
-        raise InputError(f"{store.source}, column 'head_wear_in': it holds no reading.")
+        column = store.wear_columns["head"]
+        raise InputError(f"{store.source}, column '{column}': it holds no reading.")
     for name, table in tables.items():
         first = KEYS[:2] + (_FORECAST_COLUMNS if name == "forecast" else [])
         columns = first + [column for column in table if column not in first]
