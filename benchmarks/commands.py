@@ -50,7 +50,7 @@ def chain(folder: Path) -> None:
     report("`table` again, from the cache", "table", cache=folder)
     report("`infer`, 63,690 synthetic segments of six years", "infer", large)
     report("`validate`, the same", "validate", large)
-    report("`fit`, as many from the race simulator", "fit", raced)
+    report("`fit`, as many from the crack-by-crack simulator", "fit", raced)
 
 
 if __name__ == "__main__":
