@@ -76,3 +76,11 @@ def test_warnings_travel_from_the_records_to_the_plan(rows, command, tmp_path):
     assert "buys no more tests" in said
     assert "test more often" not in set(pd.read_csv(tmp_path / "plan" / "plan.csv").action)
     assert "most defects first" in set(pd.read_csv(tmp_path / "plan" / "comparison.csv").policy)
+
+
+@pytest.mark.parametrize("ahead", [False, True])
+def test_segments_that_end_early_are_named_with_or_without_next_year(model, rows, ahead):
+    gone = rows.segment.iloc[0]
+    shorter = rows[(rows.segment != gone) | (rows.year < 2016)]
+    with pytest.warns(railrisk.RailriskWarning, match=rf"\({gone}\) end before the rest"):
+        railrisk.schedule(model, shorter, next_year=ahead)

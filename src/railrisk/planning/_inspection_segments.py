@@ -7,7 +7,7 @@ import pandas as pd
 
 from railrisk.common.errors import InputError, first_few, warn
 from railrisk.planning._federal_rule import allowed_failures, rate_limit
-from railrisk.records import as_table, in_order, period_years, silent_years
+from railrisk.records import as_table, ended_early, in_order, period_years, silent_years
 
 ASSUMED_CLASS = 4
 _PRIOR_BREAKS = 10  # the weight of the network's share of counted breaks, beside a line's own
@@ -35,8 +35,7 @@ def standing(
     ordered = in_order(segments)
     source, segment = ordered.attrs["source"], pd.factorize(ordered["segment"])[0]
 
-    last_year = ordered.groupby("segment")["year"].max()
-    if ended := last_year.index[last_year < last_year.max()].tolist():
+    if ended := ended_early(ordered):
         warn(
             f"{source}: {len(ended):,} segments ({first_few(ended, 3)}) end before the rest. They "
             "are scheduled as they last were; remove any that are out of service or renamed."

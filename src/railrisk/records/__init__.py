@@ -20,6 +20,7 @@ from railrisk.records._segments import (
     PER_PERIOD,
     RANGES,
     as_table,
+    ended_early,
     first_rows,
     in_order,
     key_columns,

@@ -9,6 +9,7 @@ from railrisk.common.errors import InputError, first_few, warn
 from railrisk.records._segments import (
     PER_PERIOD,
     as_table,
+    ended_early,
     in_order,
     period_fraction,
     period_years,
@@ -34,8 +35,7 @@ def next_year(segments: Source, *, growth_pct: float = 0.0) -> pd.DataFrame:
     source, year = ordered.attrs["source"], int(ordered["year"].max()) + 1
     ordered = without_silent_years(ordered)  # such a year seems to have had no tests either
     is_last = ~ordered["segment"].duplicated(keep="last").to_numpy()
-    latest = ordered[is_last]
-    if ended := latest["segment"][latest["year"] < ordered["year"].max()].tolist():
+    if ended := ended_early(ordered):
         warn(
             f"{source}: {len(ended):,} segments ({first_few(ended, 3)}) end before the rest. They "
             "are carried forward from their own last year; remove any that are out of service."
@@ -49,7 +49,7 @@ def next_year(segments: Source, *, growth_pct: float = 0.0) -> pd.DataFrame:
                 f"{source}, column 'month': only {ordered['month'].nunique()} of the twelve months "
                 "have a row, so next year's seasons are unknown. Give them all, or rows by year."
             )
-        rows["month"] = np.tile(np.arange(1, 13), len(latest))
+        rows["month"] = np.tile(np.arange(1, 13), is_last.sum())
     for name in (*PER_PERIOD, "temperature_c"):
         if name in rows:
             rows[name] = _usual(ordered, rows, name)

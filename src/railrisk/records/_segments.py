@@ -160,6 +160,12 @@ def in_order(segments: pd.DataFrame) -> pd.DataFrame:
     return segments.sort_values(key_columns(segments))
 
 
+def ended_early(ordered: pd.DataFrame) -> list[str]:
+    """The segments whose last year is before the table's, in a table that is in order."""
+    latest = ordered.drop_duplicates("segment", keep="last")
+    return list(latest["segment"][latest["year"] < ordered["year"].max()])
+
+
 def first_rows(ordered: pd.DataFrame) -> np.ndarray:
     """Where each segment's rows begin, in a table that is in order."""
     return np.flatnonzero(~ordered["segment"].duplicated())
